@@ -1,0 +1,5 @@
+"""The ``adabay`` command."""
+
+from .shell import main
+
+__all__ = ["main"]

@@ -1,0 +1,48 @@
+"""The commands, their flags and their help."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    layout: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    parser = argparse.ArgumentParser(
+        prog="adabay",
+        description="Evaluate, calibrate and monitor Bayesian group sequential clinical trials.",
+        epilog="example:\n  adabay evaluate trial.toml",
+        **layout,
+    )
+    parser.add_argument("--version", action="version", version=f"adabay {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+
+    def command(name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
+        epilog = "\n  adabay ".join(("example:", *examples))
+        return commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", epilog=epilog, **layout)
+
+    evaluate = command(
+        "evaluate",
+        "give a design's type I error, power, expected size and duration",
+        "evaluate trial.toml",
+    )
+    evaluate.add_argument("files", nargs="+", type=Path, metavar="FILE", help="design files, in TOML or JSON")
+    _add_json(evaluate)
+    _add_computation(evaluate)
+
+    command("plugins", "list the installed endpoints and what each offers", "plugins")
+    return parser
+
+
+def _add_json(parser: Any) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def _add_computation(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("computation", "These take the place of the file's [simulation] table.")
+    group.add_argument("--method", help="auto, exact or simulate")
+    group.add_argument("--n-trials", type=float, metavar="N", help="trials to simulate, such as 1e6")
+    group.add_argument("--seed", type=int, metavar="N", help="the seed; by default one is drawn and printed")
+    group.add_argument("--cores", type=int, metavar="N", help="threads to use; by default all cores")

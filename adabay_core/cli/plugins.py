@@ -1,0 +1,35 @@
+"""``adabay plugins``."""
+
+from argparse import Namespace
+
+from .. import registry
+from ..errors import PluginError
+from ..hookspecs import REQUIRED_HOOKS
+from ..present.text import paragraph
+
+
+def run(arguments: Namespace) -> None:
+    """List every endpoint. One that is broken is reported, and does not hide the others."""
+    blocks = [_describe(name) for name in registry.names()] or ["No endpoint is installed."]
+    if absent := registry.not_installed():
+        blocks.append("Not installed: " + ", ".join(f"{name} (package {package})" for name, package in absent.items()))
+    print("\n\n".join(blocks))
+
+
+def _describe(name: str) -> str:
+    try:
+        plugin = registry.get(name)
+    except PluginError as error:
+        return paragraph([f"{name}: BROKEN. {error}"])
+    endpoint = plugin.endpoint
+    stem = endpoint.parameter.names[0]
+    facts = {
+        "design": [f"{endpoint.schedule.name} ({endpoint.schedule.unit})", *endpoint.design_options],
+        "scales": [scale.name for scale in endpoint.scales],
+        "priors": [family.family for family in endpoint.families],
+        "scenario": [f"{stem}_c", f"{stem}_t", *endpoint.scenario_options],
+        "data": [field.name for field in endpoint.data_fields],
+        "also offers": [hook for hook in registry.HOOKS if plugin.offers(hook) and hook not in REQUIRED_HOOKS],
+    }
+    lines = [f"  {label + ':':13}{', '.join(items)}" for label, items in facts.items() if items]
+    return paragraph([f"{name} ({plugin.source} {plugin.version}): {endpoint.summary}", *lines])

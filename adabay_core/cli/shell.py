@@ -1,0 +1,64 @@
+"""Runs a command: results to standard output, all else to standard error, and no tracebacks for bad input."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import AdabayError, AdabayWarning
+from .parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line. The status is 0 on success, 2 for bad input, and 130 after Ctrl-C."""
+    parser = build_parser()
+    arguments = parser.parse_args(argv)
+    if arguments.command is None:
+        parser.print_help()
+        return 0
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            return _run(arguments)
+    except AdabayError as error:
+        say(f"error: {error}")
+        return 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print("adabay: interrupted", file=sys.stderr, flush=True)
+        if argv is None:
+            os._exit(130)  # a normal exit would wait for threads that are inside a kernel
+        return 130
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not a result."""
+    from ..present.escaping import inert
+
+    print(f"adabay: {inert(message)}", file=sys.stderr, flush=True)
+
+
+def _run(arguments: Any) -> int:
+    from ..jit import on_compile
+
+    said = set()
+
+    def say_once(message: str) -> None:
+        if message not in said:
+            said.add(message)
+            say(message)
+
+    warnings.simplefilter("always", AdabayWarning)
+    warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
+    # Each command's module is imported only now, so that --help needs no numerical library.
+    command = importlib.import_module(f".{arguments.command}", __package__)
+    with on_compile(lambda: say_once("compiling kernels; later runs reuse them and start sooner")):
+        status = command.run(arguments)
+    sys.stdout.flush()
+    return status or 0

@@ -1,0 +1,287 @@
+"""The values that pass between the core and an endpoint plugin. Import them from ``hookspecs``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+from attrs.validators import in_, min_len
+from numpy.typing import NDArray
+
+from .checks import ARMS, POSITIVE, REAL, Range, as_tuple, table
+
+if TYPE_CHECKING:
+    from .priors.families import Family
+    from .spec.accrual import Accrual
+    from .spec.design import Design
+    from .spec.prior import Prior
+
+Array = NDArray[Any]
+#: One arm's data by field name. A value is a number, or an array with an entry per trial.
+Statistics = Mapping[str, Any]
+#: One posterior component's parameters by name. A value is a number, or an array with an entry per trial.
+Parameters = Mapping[str, Any]
+
+
+@attrs.frozen
+class Schedule:
+    """What sets the time of a look.
+
+    Attributes
+    ----------
+    name
+        The argument of ``set_design`` that holds the cumulative sizes.
+    unit
+        What the sizes count, as outputs name it.
+    split
+        How the arms share a size: ``"rounded"`` to whole numbers, ``"exact"`` with no rounding, or
+        ``"random"``, when the sizes are whole and only the simulation knows the shares.
+    timeline
+        Where calendar time comes from. With ``"arrivals"``, units arrive one at a time, are followed
+        up and may drop out. With ``"flow"``, the size grows smoothly at the accrual rate. With
+        ``"simulated"``, accrual is required and the plugin reports each trial's time and enrolment.
+    """
+
+    name: str
+    unit: str
+    split: Literal["rounded", "exact", "random"] = attrs.field(
+        default="rounded", validator=in_(("rounded", "exact", "random"))
+    )
+    timeline: Literal["arrivals", "flow", "simulated"] = attrs.field(
+        default="arrivals", validator=in_(("arrivals", "flow", "simulated"))
+    )
+
+
+@attrs.frozen
+class Scale:
+    """A scale on which the treatment effect is measured.
+
+    Attributes
+    ----------
+    name
+        The value of ``effect_scale`` that selects it.
+    null
+        The value that means no effect.
+    range
+        The values that an effect threshold may take.
+    effect
+        ``effect(control, treatment, design)`` is the effect at those parameters.
+    treatment
+        ``treatment(control, effect, design)`` is the treatment parameter that gives that effect.
+    """
+
+    name: str
+    null: float
+    range: Range
+    effect: Callable[[Any, Any, Design], Any] = attrs.field(repr=False)
+    treatment: Callable[[Any, Any, Design], Any] = attrs.field(repr=False)
+
+    @classmethod
+    def difference(cls, name: str, bound: float = math.inf) -> Scale:
+        """Treatment minus control, which lies within ``bound`` of zero."""
+        return cls(name, 0.0, Range(-bound, bound, closed=False), lambda c, t, _: t - c, lambda c, x, _: c + x)
+
+    @classmethod
+    def ratio(cls, name: str) -> Scale:
+        """Treatment over control."""
+        return cls(name, 1.0, POSITIVE, lambda c, t, _: np.divide(t, c), lambda c, x, _: c * x)
+
+    @classmethod
+    def log_ratio(cls, name: str) -> Scale:
+        """The logarithm of treatment over control."""
+        return cls(name, 0.0, REAL, lambda c, t, _: np.log(t) - np.log(c), lambda c, x, _: c * np.exp(x))
+
+
+@attrs.frozen
+class Parameter:
+    """The quantity in which the arms differ.
+
+    Attributes
+    ----------
+    names
+        Stems of the scenario keys: ``("theta",)`` allows ``theta_c`` and ``theta_t``. The first is
+        the one that outputs use, and ``psi`` is always allowed.
+    label
+        Its name in words, for axes and reports.
+    range
+        The values that it may take. This also sets the link scale: logit, log or identity.
+    """
+
+    names: tuple[str, ...] = attrs.field(converter=as_tuple, validator=min_len(1))
+    label: str
+    range: Range = REAL
+
+    def read(self, values: Mapping[str, Any]) -> Truth:
+        """Check a scenario's parameters, and pass its other keys on as options."""
+        keys = {arm: f"{self.names[0]}_{arm}" for arm in ARMS}
+        options = table("The scenario", values, [*values, *keys.values()], list(keys.values()))
+        return Truth({arm: self.range.check(key, options.pop(key)) for arm, key in keys.items()}, options)
+
+
+@attrs.frozen
+class Field:
+    """One number in an arm's data.
+
+    Attributes
+    ----------
+    name, range
+        Its key, and the values that it may take.
+    required
+        Whether users must always give it.
+    at_most
+        A field that this one cannot exceed.
+    needs
+        A field that must be positive whenever this one is.
+    """
+
+    name: str
+    range: Range = REAL
+    required: bool = True
+    at_most: str | None = None
+    needs: str | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Endpoint:
+    """All that the core knows of an endpoint.
+
+    Attributes
+    ----------
+    name
+        The name that users give, and that the entry point has.
+    summary
+        One line for ``adabay plugins``.
+    schedule, parameter, data_fields
+        See :class:`Schedule`, :class:`Parameter` and :class:`Field`.
+    scales
+        The effect scales. The first is the default.
+    families
+        The classes of conjugate prior. The first is the default for fitting.
+    design_options
+        Further arguments of ``set_design``. They arrive in ``design.options``.
+    scenario_options
+        Further scenario keys. They arrive in ``truth.options``.
+    trial_cost
+        ``trial_cost(design)`` is the rough number of random draws in one trial. Give it if that grows
+        with the design, so that blocks stay small enough to hold and to interrupt.
+    """
+
+    name: str
+    summary: str = ""
+    schedule: Schedule
+    parameter: Parameter
+    data_fields: tuple[Field, ...] = attrs.field(converter=as_tuple, validator=min_len(1))
+    scales: tuple[Scale, ...] = attrs.field(converter=as_tuple, validator=min_len(1))
+    families: tuple[type[Family], ...] = attrs.field(converter=as_tuple, validator=min_len(1))
+    design_options: tuple[str, ...] = ()
+    scenario_options: tuple[str, ...] = ()
+    trial_cost: Callable[[Design], float] | None = attrs.field(default=None, repr=False)
+
+
+@attrs.frozen(eq=False)
+class Truth:
+    """The true state of nature in a simulation.
+
+    Attributes
+    ----------
+    parameter
+        Each arm's parameter: a number or, under a design prior, an array with an entry per trial.
+    options
+        The endpoint's other scenario settings.
+    """
+
+    parameter: Mapping[str, Any]
+    options: Mapping[str, Any] = attrs.field(factory=dict)
+
+
+@attrs.frozen(eq=False)
+class Step:
+    """The look to which a block of trials must advance.
+
+    Attributes
+    ----------
+    design, prior, accrual
+        As the user gave them. The prior tells which statistics the analysis will need.
+    look
+        The look to reach, counted from 1.
+    live
+        Which trials still matter. A plugin may skip the others, provided that no live trial's data
+        change as a result. It must not write to this array.
+    """
+
+    design: Design
+    prior: Prior
+    accrual: Accrual | None
+    look: int
+    live: Array
+
+    @property
+    def n_trials(self) -> int:
+        """The number of trials in the block."""
+        return len(self.live)
+
+    def size(self, arm: str | None = None) -> Any:
+        """The planned cumulative size at this look, of one arm or of both."""
+        return self._sizes(arm)[self.look - 1]
+
+    def added(self, arm: str | None = None) -> Any:
+        """The planned growth since the previous look, of one arm or of both. It can be 0 for an arm."""
+        return self.size(arm) - (self._sizes(arm)[self.look - 2] if self.look > 1 else 0)
+
+    def _sizes(self, arm: str | None) -> tuple[Any, ...]:
+        return self.design.schedule if arm is None else self.design.arm_sizes[arm]
+
+
+@attrs.frozen(eq=False)
+class State:
+    """A block of trials at one look. Arrays have an entry per trial.
+
+    Attributes
+    ----------
+    statistics
+        Each arm's cumulative data. Give counts an integer dtype: tails are then computed once for
+        each distinct state.
+    time, enrolled
+        Calendar time and the number enrolled. Required with a simulated timeline.
+    size
+        The realised size in the schedule's unit, if it can differ from the plan.
+    exhausted
+        Which trials can never reach this look. They skip every remaining interim look and have their
+        final analysis on the data that they hold, so keep returning those.
+    private
+        Anything else that the plugin needs at the next look. The core only carries it.
+    """
+
+    statistics: Mapping[str, Statistics]
+    time: Array | None = None
+    enrolled: Array | None = None
+    size: Array | None = None
+    exhausted: Array | None = None
+    private: Any = None
+
+
+@attrs.frozen(kw_only=True)
+class Staircase:
+    """A declaration that an arm's data are a fixed size and one statistic, and that P(effect > x)
+    rises with the treatment arm's statistic and falls with the control arm's.
+
+    Attributes
+    ----------
+    size, statistic
+        The names of those two data fields.
+    kind
+        ``"bounded"`` for a count from 0 to the size, ``"unbounded"`` for any count, and ``"average"``
+        for a real total divided by the size.
+    """
+
+    size: str
+    statistic: str
+    kind: Literal["bounded", "unbounded", "average"] = attrs.field(validator=in_(("bounded", "unbounded", "average")))
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the statistic is a whole number."""
+        return self.kind != "average"

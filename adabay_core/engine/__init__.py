@@ -1,0 +1,1 @@
+"""From a stated trial to its operating characteristics."""

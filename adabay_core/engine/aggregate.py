@@ -1,0 +1,143 @@
+"""From a tally of stops, counted or exact, to operating characteristics with their standard errors."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..endpoint import Array
+from ..errors import warn
+from ..spec.plan import Plan
+from . import tally as column
+from .provenance import versions
+from .results import OperatingCharacteristics
+from .tally import SUMS, BlockResult
+from .timeline import ByLook, timeline
+from .trials import STREAM
+
+# An exact overlap smaller than this is rounding.
+_NEGLIGIBLE_OVERLAP = 1e-7
+_FIELDS = {"size": "expected_sample_size", "time": "expected_duration", "enrolled": "expected_enrolled"}
+
+
+def characteristics(
+    plan: Plan,
+    effect: Mapping[str, Any],
+    result: BlockResult,
+    n_trials: int | None = None,
+    seed: int | None = None,
+    truncated_mass: float = 0.0,
+    notes: Sequence[str] = (),
+) -> OperatingCharacteristics:
+    """Summarise a tally. It holds probabilities if ``n_trials`` is ``None``, and otherwise counts."""
+    tally, planned = result.tally, timeline(plan.design, plan.accrual)
+    efficacy, futility, crossed = (tally[:, index] for index in (column.SUCCEEDED, column.FAILED, column.CROSSED))
+    counts = {
+        "eff_prob": efficacy.sum(),
+        "fut_prob": futility.sum(),
+        "early_fut_prob": futility[:-1].sum(),
+        "alpha": crossed.sum(),
+        "unreached_prob": tally[-1, column.EXHAUSTED],
+        "eff_prob_at_look": efficacy,
+        "fut_prob_at_look": futility,
+        "alpha_at_look": crossed,
+    }
+    values: dict[str, Any] = {}
+    errors: dict[str, Any] = {}
+    for name, count in counts.items():
+        p = np.clip(count / (n_trials or 1), 0, 1)
+        values[name], errors[name] = _plain(p), _plain(np.sqrt(p * (1 - p) / (n_trials or math.inf)))
+    for quantity, name in _FIELDS.items():
+        sums = tally[:, SUMS[quantity] : SUMS[quantity] + 3]
+        at_look: tuple[Any, ...] | None = None
+        values[name] = errors[name] = None
+        if sums.any():
+            values[name], errors[name] = _mean(sums[:, 1].sum(), sums[:, 2].sum(), n_trials)
+            held = tally[:, column.HELD]
+            at_look = tuple(float(total / n) if n else None for total, n in zip(sums[:, 0], held, strict=True))
+        elif quantity in planned:
+            values[name], errors[name] = _planned_mean(planned[quantity], efficacy + futility, n_trials)
+            at_look = _plain(planned[quantity].mean)
+        if quantity != "size":
+            values[f"{quantity}_at_look"] = at_look
+    cautions = _cautions(tally, values["unreached_prob"])
+    for caution in cautions:
+        warn(caution)
+    run: dict[str, Any] = {"method": "simulate" if n_trials else "exact", "n_trials": n_trials, "seed": seed}
+    streams = {"streams": STREAM} if n_trials else {}
+    return OperatingCharacteristics(
+        **values,
+        **run,
+        standard_error=errors,
+        truncated_mass=truncated_mass,
+        effect=dict(effect),
+        notes=(*notes, *cautions),
+        design=plan.design,
+        decision=plan.decision,
+        accrual=plan.accrual,
+        provenance={
+            **plan.to_dict(),
+            "effect": dict(effect),
+            **run,
+            **streams,
+            "versions": versions(plan.design.endpoint),
+        },
+        trials=_frame(result.trials, planned["size"].mean) if result.trials else None,
+    )
+
+
+def _plain(values: Any) -> Any:
+    return tuple(values.tolist()) if np.ndim(values) else float(values)
+
+
+def _mean(total: float, squares: float, n_trials: int | None) -> tuple[float, float]:
+    if n_trials is None:
+        return float(total), 0.0
+    mean = total / n_trials
+    return float(mean), math.sqrt(max(squares / n_trials - mean * mean, 0) / n_trials)
+
+
+def _planned_mean(planned: ByLook, stops: Array, n_trials: int | None) -> tuple[float, float]:
+    """The mean at the stopping look of a quantity that is independent of the outcomes."""
+    # Counted back from the last look, so that a trial that cannot stop early gets that look's value exactly.
+    saved = planned.mean[-1] - planned.mean
+    saving, error = _mean(stops @ saved, stops @ saved**2, n_trials)
+    if planned.covariance is not None:
+        shares = stops / (n_trials or 1)
+        error = math.sqrt(error**2 + max(float(shares @ planned.covariance @ shares), 0))
+    return float(planned.mean[-1] - saving), error
+
+
+def _cautions(tally: Array, unreached: float) -> list[str]:
+    cautions = []
+    looks = np.flatnonzero(tally[:, column.OVERLAPPED] > _NEGLIGIBLE_OVERLAP) + 1
+    if len(looks):
+        cautions.append(overlap_caution(looks.tolist()))
+    if unreached:
+        cautions.append(
+            f"{100 * unreached:.3g}% of trials cannot reach their next look, and have the final analysis when the "
+            "last patient leaves (unreached_prob). Enrol more patients, or plan a smaller last look."
+        )
+    return cautions
+
+
+def overlap_caution(looks: Sequence[int]) -> str:
+    """The warning that both rules can hold at once."""
+    where = f"look{'s' * (len(looks) > 1)} {', '.join(map(str, looks[:10]))}{' and more' * (len(looks) > 10)}"
+    return f"The efficacy and futility rules overlap at {where}: both can hold at once. Efficacy wins."
+
+
+def _frame(trials: Mapping[str, Array], sizes: Array) -> Any:
+    import polars as pl
+
+    result = pl.Series(["futility", "efficacy"]).gather(trials["efficacy"].view(np.uint8))
+    columns = {
+        "trial": np.arange(1, len(result) + 1),
+        "look": trials["look"].astype(np.int32),
+        "result": result,
+        "sample_size": trials["size"] if "size" in trials else sizes[trials["look"] - 1],
+        "duration": trials.get("time"),
+        "enrolled": trials.get("enrolled"),
+    }
+    return pl.DataFrame({name: values for name, values in columns.items() if values is not None})

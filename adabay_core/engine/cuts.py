@@ -1,0 +1,126 @@
+"""A rule as a staircase: for each value of the control statistic, the cut in the treatment statistic.
+
+Cuts are on the axis y = sign * treatment statistic, along which the evidence grows more favourable.
+Efficacy holds above its cut, and futility below its own. For counts a cut is never a whole number.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import MAX_SIZE
+from ..endpoint import Array, Staircase
+from ..spec.decision import Test
+from .model import Data
+from .roots import crossings
+
+# Every so many control values are solved first, and the rest start from an interpolation of those.
+_COARSE = 24
+_FARTHEST = {"unbounded": 10.0 * MAX_SIZE, "average": 1e100}
+
+
+class Request(NamedTuple):
+    """The cuts of one test, at one pair of arm sizes, for some sorted and distinct control statistics."""
+
+    test: Test
+    size_c: float
+    size_t: float
+    controls: Array
+
+
+class CutFinder:
+    """Solves requests, all looks together, and remembers the answers.
+
+    ``known`` may be shared between finders of one model. ``context`` is then whatever else the
+    predictive probability depends on.
+    """
+
+    def __init__(
+        self,
+        measure: Callable[[Data, float | None], Array],
+        staircase: Staircase,
+        sign: int,
+        known: dict[Hashable, tuple[Array, Array]],
+        context: Hashable,
+    ) -> None:
+        self._measure, self._staircase, self._sign = measure, staircase, sign
+        self._known, self._context = known, context
+
+    def find(self, requests: Sequence[Request]) -> list[Array]:
+        """The cuts that each request asks for."""
+        groups = defaultdict(list)
+        for request in requests:
+            groups[request.test.threshold].append(request)
+        for group in groups.values():
+            rough = []
+            for request in filter(None, map(self._unsolved, group)):
+                solved = self._known.get(self._key(request))
+                if solved is None or len(request.controls) > _COARSE:
+                    controls = request.controls
+                    rough.append(request._replace(controls=np.union1d(controls[::_COARSE], controls[-1:])))
+            self._solve(rough)
+            self._solve(list(filter(None, map(self._unsolved, group))))
+        answers = [self._known[self._key(request)] for request in requests]
+        return [cuts[np.searchsorted(at, ask.controls)] for ask, (at, cuts) in zip(requests, answers, strict=True)]
+
+    def data(self, size_c: Any, size_t: Any, control: Array, treatment: Array) -> Data:
+        """Both arms' statistics, under the plugin's names."""
+        size, statistic = self._staircase.size, self._staircase.statistic
+        return {"c": {size: size_c, statistic: control}, "t": {size: size_t, statistic: treatment}}
+
+    def _key(self, request: Request) -> Hashable:
+        context = self._context if request.test.threshold is None else None
+        return request.test.threshold, request.test.level, request.size_c, request.size_t, context
+
+    def _unsolved(self, request: Request) -> Request | None:
+        if (solved := self._known.get(self._key(request))) is None:
+            return request
+        nearest = np.minimum(np.searchsorted(solved[0], request.controls), len(solved[0]) - 1)
+        missing = request.controls[solved[0][nearest] != request.controls]
+        return request._replace(controls=missing) if len(missing) else None
+
+    def _start(self, request: Request) -> tuple[Array, float]:
+        """A first guess at the cuts, and a first step."""
+        controls, discrete = request.controls, self._staircase.discrete
+        at, cuts = self._known.get(self._key(request), (controls[:0], controls[:0]))
+        finite = np.isfinite(cuts)
+        spread = float(np.ptp(controls)) or abs(float(controls[0])) or 1.0
+        if discrete and len(cuts):
+            reach = request.size_t if self._staircase.kind == "bounded" else 2 * np.abs(cuts[finite]).max(initial=1)
+            low, high = sorted((0, self._sign * reach))
+            return np.interp(controls, at, np.clip(cuts, low, high)), 1.0
+        if finite.any():
+            return np.interp(controls, at[finite], cuts[finite]), spread / 1000
+        if discrete:
+            equal = controls * (request.size_t / request.size_c)
+            return self._sign * equal, float(np.sqrt(equal.mean())) + 1
+        return self._sign * controls, spread / 8
+
+    def _solve(self, requests: Sequence[Request]) -> None:
+        if not requests:
+            return
+        counts = [len(request.controls) for request in requests]
+        guesses, steps = zip(*map(self._start, requests), strict=True)
+        size_c, size_t, level = (
+            np.repeat(values, counts)
+            for values in zip(*((item.size_c, item.size_t, item.test.level) for item in requests), strict=True)
+        )
+        control = np.concatenate([request.controls for request in requests])
+        threshold, kind = requests[0].test.threshold, self._staircase.kind
+        top = size_t.astype(float) if kind == "bounded" else np.full(len(control), _FARTHEST[kind])
+        bottom = 0 * top if self._staircase.discrete else -top
+
+        def probability(y: Array, items: Array) -> Array:
+            treatment = self._sign * y + 0.0  # the addition turns -0.0 into 0.0
+            return self._measure(self.data(size_c[items], size_t[items], control[items], treatment), threshold)
+
+        bounds = (bottom, top) if self._sign > 0 else (-top, -bottom)
+        found = crossings(
+            probability, level, np.concatenate(guesses), np.repeat(steps, counts), bounds, self._staircase.discrete
+        )
+        for request, cuts in zip(requests, np.split(found, np.cumsum(counts)[:-1]), strict=True):
+            at, earlier = self._known.get(self._key(request), (cuts[:0], cuts[:0]))
+            at, order = np.unique(np.concatenate((at, request.controls)), return_index=True)
+            self._known[self._key(request)] = at, np.concatenate((earlier, cuts))[order]

@@ -1,0 +1,83 @@
+"""The stopping rule: from data to verdicts."""
+
+from collections.abc import Callable, Hashable, Mapping
+
+import numpy as np
+
+from ..checks import ARMS
+from ..endpoint import Array
+from ..spec.plan import Plan
+from .cuts import CutFinder, Request
+from .model import Data, Model, length, select
+
+#: A verdict is a set of these bits.
+EFFICACY, FUTILITY = 1, 2
+
+
+class Judge:
+    """Applies a plan's rules. Looks are counted from 0.
+
+    Pass another judge as ``like`` to share the cuts that it has found. It must have the same prior, and a
+    design that differs at most in its schedule.
+    """
+
+    def __init__(self, plan: Plan, like: "Judge | None" = None) -> None:
+        self.plan, self.rules = plan, plan.rules
+        self.model: Model = like.model if like else Model(plan.design, plan.prior)
+        self._known: dict[Hashable, tuple[Array, Array]] = like._known if like else {}
+
+    def sizes(self, look: int) -> tuple[float, float]:
+        """The planned size of control and of treatment."""
+        control, treatment = (self.plan.design.arm_sizes[arm][look] for arm in ARMS)
+        return control, treatment
+
+    def measure(self, data: Data, threshold: float | None) -> Array:
+        """The probability that tests of this threshold compare with their levels."""
+        assert threshold is not None
+        return self.model.favourable(data, threshold)
+
+    def decide(self, look: int, measure: Callable[[float | None], Array], n: int) -> Array:
+        """The verdicts of ``n`` trials, given a function that supplies their measures."""
+        measures = {threshold: measure(threshold) for threshold in self.rules.thresholds(look)}
+        verdicts = np.zeros(n, np.uint8)
+        for tests, bit in ((self.rules.efficacy[look], EFFICACY), (self.rules.futility[look], FUTILITY)):
+            if tests:
+                holds = tests[0].holds(measures[tests[0].threshold])
+                for test in tests[1:]:
+                    holds &= test.holds(measures[test.threshold])
+                verdicts += holds.view(np.uint8) * np.uint8(bit)
+        return verdicts
+
+    def verdicts(self, look: int, data: Data, wanted: Array) -> Array:
+        """The verdicts of the wanted trials, from their posteriors. Those of the others are 0."""
+        if wanted.all() and length(data) == len(wanted):
+            return self.decide(look, lambda threshold: self.measure(data, threshold), len(wanted))
+        rows = np.flatnonzero(wanted)
+        verdicts = np.zeros(len(wanted), np.uint8)
+        if len(rows):
+            chosen = select(data, rows)
+            verdicts[rows] = self.decide(look, lambda threshold: self.measure(chosen, threshold), len(rows))
+        return verdicts
+
+    @property
+    def finder(self) -> CutFinder:
+        """The solver of this plan's staircases."""
+        assert self.model.staircase is not None
+        final = self.sizes(-1), self.rules.efficacy[-1]
+        return CutFinder(self.measure, self.model.staircase, self.model.sign, self._known, final)
+
+    def cuts(self, controls: Mapping[int, Array]) -> dict[int, tuple[Array, Array]]:
+        """The efficacy and futility cuts of some looks, at sorted and distinct control statistics."""
+        requests = [
+            Request(test, *self.sizes(look), np.asarray(values, dtype=float))
+            for look, values in controls.items()
+            for test in self.rules.at(look)
+        ]
+        found = iter(self.finder.find(requests))
+        cuts = {}
+        for look, values in controls.items():
+            never = np.full(len(values), np.inf)
+            efficacy = [next(found) for _ in self.rules.efficacy[look]] or [never]
+            futility = [next(found) for _ in self.rules.futility[look]] or [-never]
+            cuts[look] = np.max(efficacy, axis=0), np.min(futility, axis=0)
+        return cuts

@@ -1,0 +1,141 @@
+"""Posterior tail probabilities for many trials at once. Mixture weights are handled here, and only here."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import registry
+from ..checks import ARMS, show
+from ..endpoint import Array, Parameters, Staircase, Statistics
+from ..priors.families import parameter_names
+from ..spec.design import Design
+from ..spec.prior import Prior
+
+#: Both arms' statistics.
+Data = Mapping[str, Statistics]
+#: An arm's posterior in each trial: the weight and parameters of every component.
+Components = list[tuple[Any, Parameters]]
+
+# Skipping every pair of components below this weight changes a tail by less than 1e-12.
+_NEGLIGIBLE_WEIGHT = 4e-16
+# Bounds the time in one kernel call, during which Ctrl-C cannot be noticed.
+_CHUNK = 32_768
+
+
+class Model:
+    """A design's endpoint, scale and prior."""
+
+    def __init__(self, design: Design, prior: Prior) -> None:
+        self.design, self.prior = design, prior
+        #: +1 if a larger effect favours the treatment, else -1.
+        self.sign = 1 if design.alternative == "greater" else -1
+
+    @property
+    def plugin(self) -> registry.Plugin:
+        """The plugin that owns the endpoint."""
+        return registry.get(self.design.endpoint)
+
+    @functools.cached_property
+    def staircase(self) -> Staircase | None:
+        """The plugin's declaration that rules are staircases, if it makes one."""
+        return self.plugin.call("describe_staircase", design=self.design, prior=self.prior)
+
+    def update(self, arm: str, statistics: Statistics) -> Components:
+        """Update each component, and reweight it by its marginal likelihood."""
+        prior, n = self.prior.arms[arm], length({arm: statistics})
+        kept = [(weight, part) for weight, part in zip(prior.weights, prior.components, strict=True) if weight > 0]
+        updated, logs = [], []
+        for weight, component in kept:
+            arguments = {"component": component, "statistics": statistics, "design": self.design, "arm": arm}
+            values = self.plugin.call("conjugate_update", **arguments)
+            names = parameter_names(type(component))
+            if not isinstance(values, Mapping) or set(values) != set(names):
+                what = f"returned {show(values)}, not a dict of {', '.join(names)}"
+                raise self.plugin.fault("conjugate_update", what)
+            updated.append({name: self.plugin.numbers("conjugate_update", values[name], n) for name in names})
+            if len(kept) > 1:
+                evidence = self.plugin.call("marginal_likelihood", **arguments)
+                logs.append(math.log(weight) + self.plugin.numbers("marginal_likelihood", evidence, n))
+        if len(kept) == 1:
+            return [(1.0, updated[0])]
+        stacked = np.array(np.broadcast_arrays(*logs))
+        weights = np.exp(stacked - stacked.max(axis=0))
+        return list(zip(weights / weights.sum(axis=0), updated, strict=True))
+
+    def favourable(self, data: Data, threshold: float) -> Array:
+        """The posterior probability that the effect is on the treatment's side of a threshold."""
+        return per_distinct_state(data, lambda states: self.tail(states, threshold, self.sign > 0))
+
+    def tail(self, data: Data, threshold: float, upper: bool) -> Array:
+        """P(effect > threshold) if ``upper``, else P(effect < threshold), in each trial."""
+        n = length(data)
+        if n > _CHUNK:
+            chunks = (select(data, slice(start, start + _CHUNK)) for start in range(0, n, _CHUNK))
+            return np.concatenate([self.tail(chunk, threshold, upper) for chunk in chunks])
+        return self.mixture_tail({arm: self.update(arm, data[arm]) for arm in ARMS}, threshold, upper, n)
+
+    def mixture_tail(self, arms: Mapping[str, Components], threshold: float, upper: bool, n: int) -> Array:
+        """The weighted sum of the tails of every choice of one component from each arm."""
+        total = np.zeros(n)
+        for choice in itertools.product(*arms.values()):
+            weight: Any = math.prod(part[0] for part in choice)
+            posteriors = {arm: part[1] for arm, part in zip(arms, choice, strict=True)}
+            if np.min(weight) > _NEGLIGIBLE_WEIGHT:
+                total += weight * self._component_tail(posteriors, threshold, upper, n)
+            elif len(rows := np.flatnonzero(np.broadcast_to(weight > _NEGLIGIBLE_WEIGHT, n))):
+                total[rows] += weight[rows] * self._component_tail(
+                    select(posteriors, rows), threshold, upper, len(rows)
+                )
+        return np.clip(total, 0, 1, out=total)
+
+    def _component_tail(self, posteriors: Data, threshold: float, upper: bool, n: int) -> Array:
+        arguments = {"posteriors": posteriors, "threshold": threshold, "upper": upper, "design": self.design}
+        tail = self.plugin.numbers("tail_probability", self.plugin.call("tail_probability", **arguments), n)
+        if tail.size != n and length(posteriors) == n:
+            raise self.plugin.fault("tail_probability", f"returned shape {tail.shape} for {n} trials")
+        if tail.min() < -1e-9 or tail.max() > 1 + 1e-9:
+            raise self.plugin.fault("tail_probability", "returned a value outside 0 to 1")
+        return tail
+
+
+def length(data: Data) -> int:
+    """The number of trials in some data."""
+    return max(np.size(value) for arm in data.values() for value in arm.values())
+
+
+def select(data: Data, rows: Any) -> dict[str, dict[str, Any]]:
+    """The data of some of the trials."""
+    return {
+        arm: {name: value[rows] if np.ndim(value) else value for name, value in fields.items()}
+        for arm, fields in data.items()
+    }
+
+
+def per_distinct_state(data: Data, function: Callable[[Data], Array]) -> Array:
+    """Apply a function of the data, once for each distinct state if the statistics are integers."""
+    columns = [value for arm in data.values() for value in arm.values() if np.ndim(value)]
+    n = length(data)
+    if n < 64 or any(column.dtype.kind not in "iu" for column in columns):
+        return function(data)
+    key, cells = np.zeros(n, np.int64), 1
+    for column in columns:
+        low = column.min()
+        span = int(column.max()) - int(low) + 1
+        cells *= span
+        if cells >= 2**62:
+            return function(data)
+        key *= span
+        key += column - low
+    if cells > 32 * n:
+        _, examples, inverse = np.unique(key, return_index=True, return_inverse=True)
+        return function(select(data, examples))[inverse]
+    example = np.full(cells, -1, np.int64)
+    example[key] = np.arange(n)
+    seen = np.flatnonzero(example >= 0)
+    values = np.empty(cells)
+    values[seen] = function(select(data, example[seen]))
+    return values[key]

@@ -1,0 +1,141 @@
+"""The posterior of the treatment effect, given one trial's data."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from immutabledict import immutabledict
+
+from ..checks import ARMS, OPEN_PROBABILITY, PROBABILITY, REAL, is_list, public
+from ..priors.families import parameters
+from ..priors.mixture import Mixture
+from ..spec.data import read_data
+from ..spec.design import Design, as_design
+from ..spec.prior import Prior, as_prior
+from .model import Data, Model
+
+# Past this, an effect is reported as the end of its scale.
+_FARTHEST = 1e150
+
+
+@attrs.frozen(repr=False)
+class Posterior:
+    """The distribution of the effect, on the design's scale. Get one from :func:`posterior`.
+
+    Each method takes a number, or a list or array of them.
+
+    Attributes
+    ----------
+    design
+        The design, which gives the scale.
+    arms
+        Each arm's posterior, as a :class:`Mixture`.
+    """
+
+    design: Design
+    arms: Mapping[str, Mixture]
+
+    def prob_greater(self, x: Any) -> Any:
+        """P(effect > x)."""
+        return _each(x, lambda value: self._tail(_read_effect(value), upper=True))
+
+    def prob_less(self, x: Any) -> Any:
+        """P(effect < x)."""
+        return _each(x, lambda value: self._tail(_read_effect(value), upper=False))
+
+    def quantile(self, q: Any) -> Any:
+        """The effect with probability ``q`` below it. At 0 and 1 it is the end of the scale."""
+        return _each(q, lambda value: self._quantile(PROBABILITY.check("q", value)))
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The equal-tailed credible interval."""
+        level = OPEN_PROBABILITY.check("level", level)
+        return self._quantile((1 - level) / 2), self._quantile((1 + level) / 2)
+
+    def __repr__(self) -> str:
+        low, high = self.interval()
+        lines = [f"  {arm}: {mixture.formula()}" for arm, mixture in self.arms.items()]
+        head = f"median {self.quantile(0.5):.4g}, 95% credible interval {low:.4g} to {high:.4g}"
+        return "\n".join([f"Posterior {self.design.effect_scale}: {head}", *lines])
+
+    def _tail(self, x: float, upper: bool) -> float:
+        allowed = self.design.scale.range
+        if not allowed.low < x < allowed.high:
+            return float(upper == (x <= allowed.low))
+        arms: Any = {
+            arm: [
+                (np.array([weight]), {name: np.array([value]) for name, value in parameters(component).items()})
+                for weight, component in zip(mixture.weights, mixture.components, strict=True)
+            ]
+            for arm, mixture in self.arms.items()
+        }
+        model = Model(self.design, Prior(self.design.endpoint, self.arms))
+        return float(model.mixture_tail(arms, x, upper, 1)[0])
+
+    def _quantile(self, q: float) -> float:
+        from scipy.optimize import brentq
+
+        scale = self.design.scale
+        if q in (0, 1):
+            return float(scale.range.high if q else scale.range.low)
+
+        def excess(x: float) -> float:
+            return self._tail(x, upper=False) - q
+
+        near, gap = scale.null, excess(scale.null)
+        if abs(gap) < 1e-12:
+            return near
+        end = scale.range.low if gap > 0 else scale.range.high
+        # Step away from no effect, geometrically, towards an end that may be finite or not.
+        for power in range(1, 500, 2):
+            far = end + (scale.null - end) / 2.0**power if math.isfinite(end) else math.copysign(2.0**power, end)
+            if excess(far) * gap <= 0:
+                return float(brentq(excess, near, far, xtol=1 / _FARTHEST, rtol=1e-12, maxiter=2000))
+            near = far
+        return float(end)
+
+
+def _each(values: Any, function: Any) -> Any:
+    return np.array([_each(value, function) for value in values]) if is_list(values) else function(values)
+
+
+def _read_effect(value: Any) -> float:
+    return value if isinstance(value, float) and math.isinf(value) else REAL.check("x", value)
+
+
+def one_trial(data: Data) -> Data:
+    """One trial's data as a block of one."""
+    return {arm: {name: np.array([value]) for name, value in data[arm].items()} for arm in ARMS}
+
+
+@public
+def posterior(design: Any, prior: Any, data: Mapping[str, Mapping[str, float]]) -> Posterior:
+    """The posterior of the treatment effect.
+
+    Parameters
+    ----------
+    design, prior
+        From :func:`set_design` and :func:`set_prior`, or their plain forms.
+    data
+        Each arm's totals, as ``{"c": {...}, "t": {...}}``. ``adabay plugins`` lists an endpoint's fields.
+
+    Examples
+    --------
+    >>> design = ab.set_design("binary", n_per_look=[200])
+    >>> prior = ab.set_prior("binary", {"c": ab.Beta(1, 1), "t": ab.Beta(1, 1)})
+    >>> result = ab.posterior(design, prior, {"c": {"n": 100, "events": 30}, "t": {"n": 100, "events": 42}})
+    >>> round(result.prob_greater(0), 3)
+    0.961
+    """
+    design = as_design(design)
+    model = Model(design, as_prior(prior, design))
+    block = one_trial(read_data(data, design.description))
+    arms = {}
+    for arm in ARMS:
+        family: Any = type(model.prior.arms[arm].components[0])
+        weights, values = zip(*model.update(arm, block[arm]), strict=True)
+        components = [family(**{name: value.item() for name, value in item.items()}) for item in values]
+        arms[arm] = Mixture(np.ravel(weights), components)
+    return Posterior(design, immutabledict(arms))

@@ -1,0 +1,116 @@
+"""Operating characteristics: the result of evaluating a design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from ..spec.accrual import Accrual
+from ..spec.decision import Decision
+from ..spec.design import Design
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+@attrs.frozen(repr=False, kw_only=True)
+class OperatingCharacteristics:
+    """How a design behaves under one scenario.
+
+    Everything but ``alpha`` describes the trial as run, which stops for futility.
+
+    Attributes
+    ----------
+    eff_prob
+        The probability of stopping for efficacy: the power, under an alternative.
+    fut_prob, early_fut_prob
+        The probability of ending without efficacy, with and without failure at the last look.
+    alpha
+        The probability of crossing the efficacy rule: the type I error, under a null. It equals
+        ``eff_prob`` if futility binds. Otherwise futility is ignored.
+    eff_prob_at_look, fut_prob_at_look, alpha_at_look
+        Those probabilities by look.
+    expected_sample_size
+        In the schedule's unit, which is ``unit``.
+    expected_duration, expected_enrolled
+        At the look where the trial stops. ``None`` without accrual.
+    time_at_look, enrolled_at_look
+        Their means at each look, over the trials that have it. ``None`` for a look that no simulated trial had.
+    unreached_prob
+        The probability that the trial runs out of patients, and has its final analysis short of the plan.
+    standard_error
+        The Monte Carlo standard error of each of the above, by name. It is zero for an exact result.
+    truncated_mass
+        For an exact result, a bound on the probability that the lattice left out.
+    method
+        ``"exact"`` or ``"simulate"``.
+    n_trials, seed
+        ``None`` for an exact result.
+    notes
+        What a reader should know, such as why the result had to be simulated.
+    design, decision, accrual, effect
+        What was evaluated.
+    provenance
+        The inputs as plain data, and the versions that were used: all that is needed to reproduce it.
+    trials
+        With ``keep_trials=True``, a frame of each trial's stopping ``look`` and ``result``.
+    """
+
+    eff_prob: float
+    fut_prob: float
+    early_fut_prob: float
+    alpha: float
+    expected_sample_size: float
+    expected_duration: float | None
+    expected_enrolled: float | None
+    unreached_prob: float
+    eff_prob_at_look: tuple[float, ...]
+    fut_prob_at_look: tuple[float, ...]
+    alpha_at_look: tuple[float, ...]
+    time_at_look: tuple[float | None, ...] | None
+    enrolled_at_look: tuple[float | None, ...] | None
+    standard_error: Mapping[str, Any] = attrs.field(hash=False)
+    truncated_mass: float
+    method: str
+    n_trials: int | None
+    seed: int | None
+    effect: Mapping[str, Any] = attrs.field(hash=False)
+    notes: tuple[str, ...] = attrs.field(eq=False)
+    design: Design
+    decision: Decision
+    accrual: Accrual | None = attrs.field(eq=False)
+    provenance: Mapping[str, Any] = attrs.field(eq=False)
+    trials: pl.DataFrame | None = attrs.field(default=None, eq=False)
+
+    @property
+    def unit(self) -> str:
+        """What ``expected_sample_size`` counts."""
+        return self.design.unit
+
+    @property
+    def futility_binding(self) -> bool:
+        """Whether ``alpha`` counts on futility stops."""
+        return self.decision.futility_binding
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, as ``adabay evaluate --json`` prints them."""
+        inputs = ("design", "decision", "accrual", "provenance", "trials")
+        names = [field.name for field in attrs.fields(type(self)) if field.name not in inputs]
+        return {name: getattr(self, name) for name in (*names, "unit", "futility_binding")}
+
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each look."""
+        from . import frames
+
+        return frames.by_look(self)
+
+    def summary(self) -> str:
+        """The figures as a readable table."""
+        from ..present import text
+
+        return text.characteristics(self)
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -1,0 +1,83 @@
+"""Running numbered pieces of work on threads or on the user's executor, with results in order."""
+
+import itertools
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import Any, TypeVar
+
+from ..spec.settings import Settings
+
+T = TypeVar("T")
+
+# A bar for a run shorter than this, in seconds, would only flicker.
+_QUIET_TIME = 0.5
+_local = threading.local()
+
+
+class Abandoned(Exception):
+    """Nobody is waiting for this piece of work any more."""
+
+
+def checkpoint() -> None:
+    """Give up the current piece of work if its run was interrupted or has failed."""
+    abandoned = getattr(_local, "abandoned", None)
+    if abandoned is not None and abandoned.is_set():
+        raise Abandoned
+
+
+def run(work: Callable[[int], T], count: int, settings: Settings, endpoint: str, label: str) -> Iterator[T]:
+    """Yield ``work(0)``, ``work(1)`` and so on. Few pieces are in flight, so memory does not grow with ``count``."""
+    with closing(_on_threads(work, count, settings.cores)) as results:
+        yield from with_progress(results, count, settings, label)
+
+
+def with_progress(items: Iterator[T], count: int, settings: Settings, label: str) -> Iterator[T]:
+    """Show a bar on standard error if asked to or, by default, if that is a terminal and the run is long."""
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (on_terminal if settings.progress is None else settings.progress):
+        yield from items
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} to go"
+    delay = 0 if settings.progress else _QUIET_TIME
+    with tqdm(total=count, desc=label, delay=delay, leave=False, bar_format=layout) as bar:
+        for item in items:
+            bar.update()
+            yield item
+
+
+def _on_threads(work: Callable[[int], T], count: int, cores: int) -> Any:
+    abandoned = threading.Event()
+
+    def adopt() -> None:
+        _local.abandoned = abandoned
+
+    # Even one piece runs off the main thread, which must stay free to notice Ctrl-C.
+    pool = ThreadPoolExecutor(min(cores, count), "adabay", initializer=adopt)
+    try:
+        yield from in_order(lambda index: pool.submit(work, index), range(count), 4 * cores)
+    except BaseException:
+        abandoned.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown()
+
+
+def in_order(submit: Callable[[Any], Any], tasks: Any, window: int) -> Iterator[Any]:
+    """Submit tasks, at most ``window`` ahead of the result that is awaited."""
+    waiting = iter(tasks)
+    futures = deque(map(submit, itertools.islice(waiting, window)))
+    try:
+        while futures:
+            result = futures[0].result()
+            futures.popleft()
+            futures.extend(map(submit, itertools.islice(waiting, 1)))
+            yield result
+    finally:
+        for future in futures:
+            future.cancel()

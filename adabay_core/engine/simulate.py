@@ -1,0 +1,73 @@
+"""Operating characteristics by simulation."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from ..endpoint import Array
+from ..spec.settings import Settings
+from .judge import Judge
+from .lookup import Lookup
+from .memory import require_memory
+from .runner import run
+from .tally import BlockResult, Scorer
+from .trials import Block, Nature, Trials, quantities
+
+_PILOT_TRIALS = 512
+# Kept trials are held twice while they become a frame.
+_KEPT_BYTES = 80
+
+
+@attrs.frozen
+class Simulation:
+    """The work of one evaluation, by block."""
+
+    trials: Trials
+    judge: Judge
+    lookup: Lookup | None
+    keep_trials: bool
+
+    @classmethod
+    def prepare(cls, judge: Judge, nature: Nature, settings: Settings) -> "Simulation":
+        """Do the set-up that all blocks share."""
+        if settings.keep_trials:
+            what = f"keep_trials with n_trials={settings.n_trials:,}"
+            require_memory(_KEPT_BYTES * settings.n_trials, what, "Use fewer trials, or do not keep them.")
+        plan = judge.plan
+        trials = Trials(plan.design, plan.prior, plan.accrual, nature, settings.n_trials, settings.seed)
+        lookup = None
+        if judge.model.staircase is not None:
+            pilot = Block(attrs.evolve(trials, n_trials=_PILOT_TRIALS), 0)
+            visited = [pilot.advance().statistics for _ in plan.design.schedule]
+            lookup = Lookup(judge, visited, settings.n_trials)
+        return cls(trials, judge, lookup, settings.keep_trials)
+
+    def __call__(self, index: int) -> BlockResult:
+        block = Block(self.trials, index)
+        scorer = Scorer(self.judge.rules, block.n, self.keep_trials)
+        for look in range(self.trials.design.n_looks):
+            if not scorer.live.any():
+                break
+            state = block.advance(scorer.live)
+            verdicts = (self.lookup or self.judge).verdicts(look, state.statistics, scorer.live)
+            scorer.record(look, verdicts, quantities(state), state.exhausted)
+        return scorer.result
+
+
+def simulate(judge: Judge, nature: Nature, settings: Settings) -> BlockResult:
+    """Run all of an evaluation's blocks."""
+    work = Simulation.prepare(judge, nature, settings)
+    return combine(run(work, work.trials.n_blocks, settings, judge.plan.design.endpoint, "Simulating"))
+
+
+def combine(blocks: Iterable[BlockResult]) -> BlockResult:
+    """Add blocks up in order, so that rounding does not depend on who computed which."""
+    total: Array = np.zeros(())
+    kept = []
+    for block in blocks:
+        total = total + block.tally
+        if block.trials:
+            kept.append(block.trials)
+    columns = {name: np.concatenate([trials[name] for trials in kept]) for name in (kept[0] if kept else ())}
+    return BlockResult(total, columns)

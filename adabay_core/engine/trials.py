@@ -1,0 +1,108 @@
+"""Simulated trials, in blocks, with a random stream for each seed, block and look."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from .. import registry
+from ..checks import ARMS, show
+from ..endpoint import Array, State, Step, Truth
+from ..spec.accrual import Accrual
+from ..spec.design import Design
+from ..spec.prior import Prior
+from .runner import checkpoint
+from .tally import QUANTITIES
+
+# Large enough that Python's share of the time is small, and small enough for the processor's caches.
+# Changing either number changes the results that a seed gives.
+_BLOCK_TRIALS = 32_768
+_BLOCK_COST = 2**23
+
+#: Names the layout of the random streams. It changes whenever a seed would give other results.
+STREAM = "blocks-1"
+
+
+class Nature(Protocol):
+    """A source of the truth for a block of trials."""
+
+    def draw(self, rng: np.random.Generator, n: int) -> Truth:
+        """The truth for ``n`` trials."""
+
+
+def block_size(design: Design) -> int:
+    """The number of trials in a full block. It depends on the design alone, never on the machine."""
+    cost = design.description.trial_cost
+    return _BLOCK_TRIALS if cost is None else max(1, min(_BLOCK_TRIALS, int(_BLOCK_COST / cost(design))))
+
+
+def stream(seed: int, block: int, look: int) -> np.random.Generator:
+    """The generator for one look, counted from 1, of one block. Look 0 draws the truth."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(block, look))))
+
+
+@attrs.frozen
+class Trials:
+    """A run of simulated trials, any block of which can be made anywhere, at any time."""
+
+    design: Design
+    prior: Prior
+    accrual: Accrual | None
+    nature: Nature
+    n_trials: int
+    seed: int
+
+    @property
+    def n_blocks(self) -> int:
+        """The number of blocks."""
+        return -(-self.n_trials // block_size(self.design))
+
+    def rows(self, block: int) -> range:
+        """The trials of a block."""
+        size = block_size(self.design)
+        return range(block * size, min((block + 1) * size, self.n_trials))
+
+
+class Block:
+    """One block of a run, advanced a look at a time."""
+
+    def __init__(self, trials: Trials, index: int) -> None:
+        self._trials, self._index, self._look = trials, index, 0
+        self._plugin = registry.get(trials.design.endpoint)
+        self._state: State | None = None
+        self.n = len(trials.rows(index))
+        self._truth = trials.nature.draw(stream(trials.seed, index, 0), self.n)
+
+    def advance(self, live: Array | None = None) -> State:
+        """Simulate the next look of the live trials, or of all."""
+        checkpoint()
+        self._look += 1
+        trials, mask = self._trials, np.ones(self.n, bool) if live is None else live.copy()
+        step = Step(trials.design, trials.prior, trials.accrual, self._look, mask)
+        rng = stream(trials.seed, self._index, self._look)
+        state = self._plugin.call("simulate_increment", state=self._state, step=step, truth=self._truth, rng=rng)
+        self._check(state)
+        self._state = state
+        return state
+
+    def _check(self, state: State) -> None:
+        hook, plugin = "simulate_increment", self._plugin
+        if not (
+            isinstance(state, State) and isinstance(state.statistics, Mapping) and set(state.statistics) == set(ARMS)
+        ):
+            raise plugin.fault(hook, f"returned {show(state)}, not a State with statistics for 'c' and 't'")
+        for arm, fields in state.statistics.items():
+            for name, value in fields.items():
+                plugin.numbers(hook, value, self.n, f"{name!r} of arm {arm!r}")
+        for name in (*QUANTITIES, "exhausted"):
+            value = getattr(state, name)
+            if value is not None and plugin.numbers(hook, value, self.n, repr(name)).ndim == 0:
+                raise plugin.fault(hook, f"returned one {name!r} for {self.n} trials")
+        if plugin.endpoint.schedule.timeline == "simulated" and (state.time is None or state.enrolled is None):
+            raise plugin.fault(hook, "returned no 'time' or no 'enrolled', which a simulated timeline needs")
+
+
+def quantities(state: State) -> dict[str, Array]:
+    """What the plugin reported for each trial, besides its statistics."""
+    return {name: getattr(state, name) for name in QUANTITIES if getattr(state, name) is not None}

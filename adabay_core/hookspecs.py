@@ -1,0 +1,137 @@
+"""The contract between the core and an endpoint plugin, and all that a plugin imports to meet it.
+
+A plugin is a module, or any object, whose functions are marked with ``hookimpl``. It may leave out
+arguments that it does not use. The first five hooks are required. Each works on a whole block of
+trials: wherever a value may vary between trials, it is a number or an array with an entry per trial.
+Hooks are called from several threads at once, and must not change their arguments.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pluggy
+
+from .checks import ARMS, MAX_SIZE, Range, by_arm
+from .endpoint import (
+    Array,
+    Endpoint,
+    Field,
+    Parameter,
+    Parameters,
+    Scale,
+    Schedule,
+    Staircase,
+    State,
+    Statistics,
+    Step,
+    Truth,
+)
+from .jit import kernel
+from .laws import Counts, Gaussian
+
+if TYPE_CHECKING:
+    from .priors.families import Family
+    from .spec.accrual import Accrual
+    from .spec.design import Design
+    from .spec.prior import Prior
+
+__all__ = [
+    "ARMS",
+    "MAX_SIZE",
+    "Array",
+    "Counts",
+    "Endpoint",
+    "Field",
+    "Gaussian",
+    "Parameter",
+    "Parameters",
+    "Range",
+    "Scale",
+    "Schedule",
+    "Staircase",
+    "State",
+    "Statistics",
+    "Step",
+    "Truth",
+    "by_arm",
+    "hookimpl",
+    "kernel",
+]
+
+hookimpl = pluggy.HookimplMarker("adabay")
+_hookspec = pluggy.HookspecMarker("adabay")
+
+REQUIRED_HOOKS = (
+    "describe_endpoint",
+    "simulate_increment",
+    "conjugate_update",
+    "marginal_likelihood",
+    "tail_probability",
+)
+
+
+@_hookspec
+def describe_endpoint() -> Endpoint:
+    """Describe the endpoint: its name, schedule, scales, prior families, scenario keys and data."""
+
+
+@_hookspec
+def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
+    """Advance a block of trials to the next look. ``state`` is ``None`` before the first.
+
+    Take all randomness from ``rng``, which is a fresh stream for this seed, block and look. A trial's
+    data must not depend on ``step.live``: the easy way is to draw for every trial.
+    """
+
+
+@_hookspec
+def conjugate_update(component: Family, statistics: Statistics, design: Design, arm: str) -> Parameters:
+    """Update one prior component with one arm's data, and name the result as the family does.
+
+    ``arm`` is ``"c"`` or ``"t"``, for models with a setting that differs by arm.
+    """
+
+
+@_hookspec
+def marginal_likelihood(component: Family, statistics: Statistics, design: Design, arm: str) -> Array:
+    """The log marginal likelihood of one arm's data under one prior component.
+
+    It reweights the components of a mixture, so terms that they all share may be left out.
+    """
+
+
+@_hookspec
+def tail_probability(posteriors: Mapping[str, Parameters], threshold: float, upper: bool, design: Design) -> Array:
+    """P(effect > threshold) if ``upper``, else P(effect < threshold), for one component from each arm.
+
+    The effect is on ``design.effect_scale``, and the threshold lies within that scale's range. The two
+    tails must sum to 1. Keep the absolute error below 1e-10, the margin by which a rule must be met.
+    """
+
+
+@_hookspec
+def read_options(options: Mapping[str, Any], design: Design) -> Mapping[str, Any]:
+    """Optional. Check the ``design_options`` that the user gave, and return them as plain data.
+
+    Raise ``adabay_core.InputError`` for a bad or missing one.
+    """
+
+
+@_hookspec
+def read_scenario(values: Mapping[str, Any], design: Design, accrual: Accrual | None) -> Truth:
+    """Optional. Check a scenario and turn it into a ``Truth``.
+
+    Keys are already known to be allowed, and parameters are under their first name. Without this hook
+    the core checks the parameters against their range and passes the other keys on as they are.
+    """
+
+
+@_hookspec
+def describe_staircase(design: Design, prior: Prior) -> Staircase | None:
+    """Optional. Declare that every rule is a staircase, or return ``None`` if it is not, for this prior.
+
+    Simulation then looks verdicts up instead of computing them, and boundaries are exact.
+    """

@@ -1,0 +1,56 @@
+"""Results as plain text, for a terminal or a notebook."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+from tabulate import tabulate
+
+from ..engine.results import OperatingCharacteristics
+from . import wording
+from .escaping import inert
+
+
+def columns(table: Mapping[str, Sequence[str]], labelled: bool = False) -> str:
+    """A table of formatted cells. With ``labelled``, the first column is text and is set to the left."""
+    aligned = ["left" if labelled and index == 0 else "right" for index in range(len(table))]
+    rows = [[inert(cell) for cell in row] for row in zip(*table.values(), strict=True)]
+    return tabulate(rows, [inert(name) for name in table], disable_numparse=True, colalign=aligned)
+
+
+def paragraph(lines: Sequence[str]) -> str:
+    """Sentences, each on its own lines."""
+    return "\n".join(textwrap.fill(inert(line), 100, subsequent_indent="  ") for line in lines)
+
+
+def side_by_side(results: Mapping[str, OperatingCharacteristics]) -> str:
+    """The main figures, with a column for each result."""
+    figures = {name: wording.headline(oc) for name, oc in results.items()}
+    labels = list(dict.fromkeys(label for column in figures.values() for label in column))
+    cells = {name: [column.get(label, "-") for label in labels] for name, column in figures.items()}
+    return columns({" " * (1 + max(map(len, cells))) if "" in cells else "": labels, **cells}, labelled=True)
+
+
+def _method(results: Sequence[OperatingCharacteristics]) -> str:
+    widest = {oc.method: oc for oc in sorted(results, key=lambda oc: oc.truncated_mass)}
+    notes = dict.fromkeys(note for oc in results for note in oc.notes)
+    return paragraph([*map(wording.describe_method, widest.values()), *notes])
+
+
+def _plan(oc: OperatingCharacteristics) -> list[str]:
+    accrual = [f"Accrual: {wording.settings(oc.accrual.to_dict())}"] if oc.accrual else []
+    return [wording.describe_design(oc.design), *wording.describe_rules(oc.design, oc.decision), *accrual]
+
+
+def characteristics(oc: OperatingCharacteristics) -> str:
+    """One result in full."""
+    heading = paragraph([*_plan(oc), f"Scenario: {wording.settings(oc.effect)}"])
+    return "\n\n".join((heading, side_by_side({"Value": oc}), columns(wording.look_table(oc)), _method([oc])))
+
+
+def scenarios(title: str, results: Mapping[str, OperatingCharacteristics]) -> str:
+    """One design under several scenarios."""
+    every = list(results.values())
+    parts = [paragraph([title, *_plan(every[0])]), side_by_side(results)]
+    for name, oc in results.items():
+        parts.append(paragraph([f"{name}: {wording.settings(oc.effect)}"]) + "\n" + columns(wording.look_table(oc)))
+    return "\n\n".join([*parts, _method(every)])

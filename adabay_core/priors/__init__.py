@@ -1,0 +1,1 @@
+"""Prior families, mixtures, fitting and borrowing."""

@@ -1,0 +1,1 @@
+"""What a user states: design, prior, decision, accrual, scenario and the design file."""

@@ -1,0 +1,218 @@
+"""How patients enter and leave the trial."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from immutabledict import immutabledict
+
+from ..checks import MAX_SIZE, NON_NEGATIVE, POSITIVE, Range, by_arm, call_with, choose, limit, public, show
+from ..endpoint import Array
+from ..errors import InputError
+from .design import Design
+
+Callback = Callable[[int, np.random.Generator], Any]
+
+
+@attrs.frozen(repr=False)
+class Accrual:
+    """Recruitment, follow-up and dropout. Build it with :func:`set_accrual`, which describes the attributes."""
+
+    model: str
+    rate: Any
+    breakpoints: tuple[float, ...]
+    callback: Callback | None
+    follow_up: float
+    dropout: str
+    dropout_rate: Any
+    n_max: int | None
+
+    def pieces(self) -> tuple[Array, Array, Array]:
+        """Each period's start, its rate, and the expected recruitment before it. Not for a callback."""
+        starts, rates = np.array([0.0, *self.breakpoints]), np.atleast_1d(np.array(self.rate, dtype=float))
+        return starts, rates, np.concatenate(([0.0], np.cumsum(rates[:-1] * np.diff(starts))))
+
+    def dropout_hazard(self, arm: str) -> float:
+        """An arm's dropout rate, which is 0 if there is no dropout."""
+        return self.dropout_rate[arm] if isinstance(self.dropout_rate, Mapping) else self.dropout_rate or 0.0
+
+    def entry_times(self, n: int, rng: np.random.Generator) -> Array:
+        """The callback's first ``n`` entry times, checked."""
+        assert self.callback is not None
+        try:
+            times = np.asarray(self.callback(n, rng), dtype=float)
+        except Exception as error:
+            raise InputError(f"callback({n}, rng) failed with {type(error).__name__}: {error}") from error
+        if times.shape != (n,):
+            fault = f"{times.size} times, in shape {times.shape}"
+        elif not np.isfinite(times).all():
+            fault = "a time that is not finite"
+        elif times.min() < 0:
+            fault = f"the negative time {times.min():g}"
+        elif (falls := times[1:] < times[:-1]).any():
+            fault = f"unsorted times: {times[falls.argmax() + 1]:g} follows {times[falls.argmax()]:g}"
+        else:
+            return times
+        raise InputError(f"callback({n}, rng) returned {fault}. It must return {n} rising entry times, from 0 on.")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain form that a design file holds. A callback is recorded by its name alone."""
+        plain = {key: value for key, value in attrs.asdict(self).items() if value and value != "none"}
+        if self.callback is not None:
+            plain["callback"] = getattr(self.callback, "__qualname__", type(self.callback).__name__)
+        if isinstance(self.dropout_rate, Mapping):
+            plain["dropout_rate"] = dict(self.dropout_rate)
+        elif self.dropout_rate is not None:
+            plain["dropout_rate"] = self.dropout_rate
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in plain.items()}
+
+    def __repr__(self) -> str:
+        return f"Accrual({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+@public
+def set_accrual(
+    model: str = "poisson",
+    *,
+    rate: Any = None,
+    breakpoints: Any = None,
+    callback: Callback | None = None,
+    follow_up: float = 0,
+    dropout: str = "none",
+    dropout_rate: Any = None,
+    n_max: int | None = None,
+) -> Accrual:
+    """State how patients enter and leave. Time runs from the opening of recruitment, in any one unit.
+
+    Parameters
+    ----------
+    model
+        ``"poisson"``, ``"piecewise"`` or ``"callback"``.
+    rate
+        Patients, or exposure, per unit of time over both arms. For ``"piecewise"``, one more rate than
+        there are breakpoints; 0 is a pause.
+    breakpoints
+        The rising times at which a piecewise rate changes.
+    callback
+        ``callback(n, rng)`` returns the first ``n`` entry times, in rising order.
+    follow_up
+        The time from a patient's entry to their outcome or, where looks count exposure, each patient's exposure.
+    dropout, dropout_rate
+        ``"exponential"`` dropout, at one rate or at ``{"c": ..., "t": ...}``.
+    n_max
+        The most patients to enrol, where looks count events.
+
+    Examples
+    --------
+    >>> ab.set_accrual(rate=25.6, follow_up=3)
+    Accrual(model='poisson', rate=25.6, follow_up=3.0)
+    """
+    model = choose("model", model, ("poisson", "piecewise", "callback"))
+    needed = {"poisson": ["rate"], "piecewise": ["rate", "breakpoints"], "callback": ["callback"]}[model]
+    for name, value in (("rate", rate), ("breakpoints", breakpoints), ("callback", callback)):
+        if value is None and name in needed:
+            raise InputError(f"{model} accrual lacks {name}. It needs {' and '.join(needed)}.")
+        if value is not None and name not in needed:
+            raise InputError(
+                f"{name} is {show(value)}, but {model} accrual has no use for it. Remove it, or set model."
+            )
+    if model == "poisson":
+        rate = POSITIVE.check("rate", rate)
+    elif model == "piecewise":
+        rate, breakpoints = _read_pieces(rate, breakpoints)
+    elif not callable(callback):
+        raise InputError(
+            f"callback must be a function callback(n, rng), but is {show(callback)}. A design file cannot hold "
+            "one: use piecewise accrual there."
+        )
+    dropout = choose("dropout", dropout, ("none", "exponential"))
+    if (dropout == "none") != (dropout_rate is None):
+        raise InputError(
+            f"dropout is {dropout!r} and dropout_rate is {show(dropout_rate)}. Give both dropout='exponential' "
+            "and a dropout_rate, or neither."
+        )
+    if dropout_rate is not None:
+        rates = by_arm("dropout_rate", dropout_rate, NON_NEGATIVE)
+        dropout_rate = immutabledict(rates) if isinstance(dropout_rate, Mapping) else rates["c"]
+    if n_max is not None:
+        n_max = Range(1, whole=True).check("n_max", n_max)
+        limit("n_max", n_max, MAX_SIZE, "patients")
+    follow_up = NON_NEGATIVE.check("follow_up", follow_up)
+    return Accrual(model, rate, breakpoints or (), callback, follow_up, dropout, dropout_rate, n_max)
+
+
+def _read_pieces(rate: Any, breakpoints: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    rates = NON_NEGATIVE.check_each("rate", rate)
+    times = () if np.size(breakpoints) == 0 else POSITIVE.check_each("breakpoints", breakpoints)
+    if np.any(np.diff(times) <= 0):
+        raise InputError(f"breakpoints must rise, but are {show(list(times))}. Sort them, and drop repeats.")
+    if len(rates) != len(times) + 1:
+        raise InputError(
+            f"rate has {len(rates)} entries for {len(times)} breakpoints. Give {len(times) + 1}: one for each period."
+        )
+    if not any(rates):
+        raise InputError(f"rate is {show(list(rates))}, so nobody enters. Make a rate positive.")
+    return rates, times
+
+
+def as_accrual(value: Any, design: Design) -> Accrual | None:
+    """The accrual for a design, from itself or its plain form. Settings that mean nothing there are refused."""
+    timeline = design.description.schedule.timeline
+    if value is None:
+        if timeline == "simulated":
+            raise InputError(
+                f"accrual is None, but a {design.endpoint} design needs it, since recruitment decides what each "
+                "look sees. Give accrual=set_accrual(rate=...), or an [accrual] table in a design file."
+            )
+        return None
+    accrual = value if isinstance(value, Accrual) else call_with("accrual", set_accrual, value)
+    meaningless = {"arrivals": ["n_max"], "flow": ["n_max", "dropout_rate"], "simulated": ["follow_up"]}[timeline]
+    for name in meaningless:
+        setting = getattr(accrual, name)
+        if setting is not None and (setting or name != "follow_up"):
+            raise InputError(
+                f"accrual has {name} = {show(setting)}, which has no meaning for a {design.endpoint} design, "
+                f"whose looks count {design.unit}. Remove it."
+            )
+    if timeline == "arrivals":
+        _check_dropout(accrual, design)
+    if accrual.n_max is not None and accrual.n_max < design.schedule[-1]:
+        raise InputError(
+            f"n_max is {accrual.n_max}, but the last look needs {design.schedule[-1]} {design.unit}. "
+            f"Raise it to at least {design.schedule[-1]}."
+        )
+    if accrual.model == "piecewise" and accrual.rate[-1] == 0:
+        _check_closing(accrual, design)
+    return accrual
+
+
+def _check_dropout(accrual: Accrual, design: Design) -> None:
+    hazards = {arm: accrual.dropout_hazard(arm) for arm in design.arm_sizes}
+    if any(hazards.values()) and accrual.follow_up == 0:
+        raise InputError(
+            f"dropout_rate is {show(accrual.dropout_rate)}, but follow_up is 0, so nobody has time to drop out. "
+            "Give follow_up."
+        )
+    exponents = {arm: min(hazard * accrual.follow_up, 100) for arm, hazard in hazards.items()}
+    recruits = sum(design.arm_sizes[arm][-1] * math.exp(exponent) for arm, exponent in exponents.items())
+    limit(f"Replacing dropouts at dropout_rate {show(accrual.dropout_rate)}", recruits, MAX_SIZE, "patients")
+
+
+def _check_closing(accrual: Accrual, design: Design) -> None:
+    """Refuse a final rate of zero unless enough is recruited before it."""
+    total, timeline = accrual.pieces()[2][-1], design.description.schedule.timeline
+    needed = np.array(design.schedule, dtype=float)
+    if timeline == "arrivals":
+        # Arrivals are random and a look has no fallback, so it must be reached beyond doubt.
+        needed *= math.exp(max(map(accrual.dropout_hazard, design.arm_sizes)) * accrual.follow_up)
+        needed += 8 * np.sqrt(needed * needed / design.schedule)
+    unreachable = np.flatnonzero(needed > total * (1 + 1e-12))
+    if len(unreachable):
+        look = unreachable[0]
+        raise InputError(
+            f"rate ends in 0, so recruitment closes at about {total:,.6g}, and look {look + 1}, at "
+            f"{design.schedule[look]:,.10g} {design.unit}, may never be reached. Make the last rate positive, "
+            "or recruit for longer."
+        )

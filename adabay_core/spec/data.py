@@ -1,0 +1,34 @@
+"""A trial's data, as totals for each arm."""
+
+from typing import Any
+
+from ..checks import ARMS, table
+from ..endpoint import Endpoint
+from ..errors import InputError
+
+
+def read_arm_data(name: str, value: Any, endpoint: Endpoint) -> dict[str, Any]:
+    """Check one arm's data against the endpoint's fields."""
+    fields = endpoint.data_fields
+    given = table(name, value, [field.name for field in fields], [field.name for field in fields if field.required])
+    data = {
+        field.name: field.range.check(f"{name}.{field.name}", given[field.name])
+        for field in fields
+        if given.get(field.name) is not None
+    }
+    for field in fields:
+        amount = data.get(field.name, 0)
+        if field.at_most and amount > data[field.at_most]:
+            raise InputError(
+                f"{name}.{field.name} is {amount}, but cannot exceed {field.at_most}, which is "
+                f"{data[field.at_most]}. Check whether they are swapped."
+            )
+        if field.needs and amount > 0 and data[field.needs] <= 0:
+            raise InputError(f"{name}.{field.name} is {amount}, so {field.needs} must be above 0, but it is 0.")
+    return data
+
+
+def read_data(value: Any, endpoint: Endpoint) -> dict[str, dict[str, Any]]:
+    """Check both arms' data."""
+    arms = table("data", value, ARMS, ARMS)
+    return {arm: read_arm_data(f"data.{arm}", arms[arm], endpoint) for arm in ARMS}

@@ -1,0 +1,232 @@
+"""The stopping rules, as the user states them and as the engines apply them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+from attrs.converters import optional
+
+from ..checks import MAX_LOOKS, PROBABILITY, REAL, call_with, flag, is_list, limit, public, show
+from ..errors import InputError
+from .design import Design
+
+#: "P > p" means P > p + MARGIN everywhere. Tied counts give exactly 0.5, and rounding must not decide a verdict.
+MARGIN = 1e-10
+
+SIDES = ("efficacy", "futility")
+
+
+def _optional(name: str, allowed: Any) -> Any:
+    return attrs.field(default=None, converter=optional(lambda value: allowed.check(name, value)))
+
+
+@attrs.frozen(repr=False)
+class Criterion:
+    """One condition of a stopping rule.
+
+    Parameters
+    ----------
+    threshold_effect, threshold_prob
+        With ``alternative="greater"``, an efficacy criterion holds when P(effect > threshold_effect) exceeds
+        ``threshold_prob``, and a futility criterion when P(effect < threshold_effect) does. With ``"less"``
+        the inner signs flip. ``threshold_effect`` defaults to the design's ``delta_null``.
+    predictive_prob
+        In place of those two: the criterion holds when the predictive probability of meeting the last
+        look's efficacy rule is above this, in an efficacy rule, or below it, in a futility rule.
+
+    Examples
+    --------
+    >>> ab.Criterion(threshold_effect=0, threshold_prob=0.99)
+    Criterion(threshold_effect=0.0, threshold_prob=0.99)
+    """
+
+    threshold_effect: float | None = _optional("threshold_effect", REAL)
+    threshold_prob: float | None = _optional("threshold_prob", PROBABILITY)
+    predictive_prob: float | None = _optional("predictive_prob", PROBABILITY)
+
+    def __attrs_post_init__(self) -> None:
+        if self.predictive_prob is None and self.threshold_prob is None:
+            raise InputError("A criterion needs threshold_prob, such as 0.99, or predictive_prob.")
+        if self.predictive_prob is not None and len(self.to_dict()) > 1:
+            raise InputError(
+                f"predictive_prob stands alone, but the criterion is {self.to_dict()}. Make it a criterion of its own."
+            )
+
+    def to_dict(self) -> dict[str, float]:
+        """The plain form that a design file holds."""
+        return {key: value for key, value in attrs.asdict(self).items() if value is not None}
+
+    def __repr__(self) -> str:
+        return f"Criterion({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+#: Criteria that must all hold, or one such tuple per look.
+Rule = tuple[Criterion, ...] | tuple[tuple[Criterion, ...], ...]
+
+
+@attrs.frozen(repr=False)
+class Decision:
+    """The stopping rules. Build them with :func:`set_decision`, which describes the attributes."""
+
+    efficacy: Rule
+    futility: Rule
+    futility_binding: bool
+
+    def by_look(self, side: str, n_looks: int) -> tuple[tuple[Criterion, ...], ...]:
+        """The criteria of ``"efficacy"`` or ``"futility"`` at each look."""
+        rule = getattr(self, side)
+        if not (rule and isinstance(rule[0], tuple)):
+            return (rule,) * n_looks
+        if len(rule) != n_looks:
+            raise InputError(
+                f"{side} has rules for {len(rule)} looks, but the design has {n_looks}. Give one list for each "
+                "look, with [] where the rule is off."
+            )
+        return rule
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain form that a design file holds."""
+
+        def plain(item: Any) -> Any:
+            return item.to_dict() if isinstance(item, Criterion) else [plain(part) for part in item]
+
+        rules = {side: plain(getattr(self, side)) for side in SIDES if getattr(self, side)}
+        return {**rules, "futility_binding": self.futility_binding}
+
+    def __repr__(self) -> str:
+        lines = ["Decision"]
+        for side, label in zip(SIDES, ("efficacy", f"futility ({binding_label(self)})"), strict=True):
+            rule = getattr(self, side)
+            if rule and isinstance(rule[0], tuple):
+                lines += [f"  {label} at look {look}: {_joined(item)}" for look, item in enumerate(rule, 1)]
+            elif rule:
+                lines.append(f"  {label}: {_joined(rule)}")
+        return "\n".join(lines)
+
+
+def _joined(criteria: tuple[Criterion, ...]) -> str:
+    return " and ".join(map(repr, criteria)) or "off"
+
+
+def binding_label(decision: Decision) -> str:
+    """How every output names the kind of futility rule."""
+    return "binding" if decision.futility_binding else "non-binding"
+
+
+@public
+def set_decision(efficacy: Any, futility: Any = None, futility_binding: bool = False) -> Decision:
+    """State the stopping rules.
+
+    Parameters
+    ----------
+    efficacy, futility
+        A list of criteria that must all hold, or one such list per look. A criterion is a
+        :class:`Criterion` or a dict of its arguments. An empty list switches the rule off at that look.
+        The last look tests efficacy only. If both rules hold at a look, efficacy wins.
+    futility_binding
+        Whether the type I error may count on futility stops. If not, ``alpha`` ignores them.
+
+    Examples
+    --------
+    >>> ab.set_decision([{"threshold_prob": 0.99}], futility=[[{"threshold_prob": 0.9}], []])
+    Decision
+      efficacy: Criterion(threshold_prob=0.99)
+      futility (non-binding) at look 1: Criterion(threshold_prob=0.9)
+      futility (non-binding) at look 2: off
+    """
+    rule = _read_rule("efficacy", efficacy)
+    if not any(rule):
+        raise InputError(f"efficacy is {show(efficacy)}. Give a criterion, such as [{{'threshold_prob': 0.99}}].")
+    return Decision(rule, _read_rule("futility", futility), flag("futility_binding", futility_binding))
+
+
+def as_decision(value: Any) -> Decision:
+    """A decision from itself or its plain form."""
+    return value if isinstance(value, Decision) else call_with("decision", set_decision, value)
+
+
+def _read_rule(side: str, value: Any) -> Rule:
+    if value is None:
+        return ()
+    if isinstance(value, Criterion | Mapping):
+        value = [value]
+    if not is_list(value):
+        raise InputError(f"{side} must be a list such as [{{'threshold_prob': 0.99}}], but is {show(value)}.")
+    nested = [is_list(item) for item in value]
+    if not any(nested):
+        return _read_criteria(side, value)
+    if not all(nested):
+        raise InputError(
+            f"{side} mixes criteria and lists: {show(value)}. Give one list of criteria, or a list for every look."
+        )
+    limit(side, len(value), MAX_LOOKS, "looks")
+    return tuple(_read_criteria(f"{side} at look {look}", item) for look, item in enumerate(value, 1))
+
+
+def _read_criteria(name: str, items: Any) -> tuple[Criterion, ...]:
+    return tuple(item if isinstance(item, Criterion) else call_with(name, Criterion, item) for item in items)
+
+
+@attrs.frozen
+class Test:
+    """A criterion as the engines apply it.
+
+    Every criterion compares one *measure* with a level. The measure is the posterior probability that the
+    effect is on the favourable side of ``threshold`` or, if that is ``None``, the predictive probability
+    of final success. Efficacy needs it above the level, and futility below.
+    """
+
+    threshold: float | None
+    level: float
+    efficacy: bool
+
+    def holds(self, measure: Any) -> Any:
+        """Whether the criterion is met at these values of its measure."""
+        return measure > self.level if self.efficacy else measure < self.level
+
+
+def as_test(criterion: Criterion, design: Design, efficacy: bool) -> Test:
+    """The test that a criterion stands for in a design."""
+    margin = MARGIN if efficacy else -MARGIN
+    if criterion.threshold_prob is None:
+        assert criterion.predictive_prob is not None
+        return Test(None, criterion.predictive_prob + margin, efficacy)
+    threshold = design.delta_null if criterion.threshold_effect is None else criterion.threshold_effect
+    design.scale.range.check(f"threshold_effect, a {design.effect_scale},", threshold)
+    return Test(threshold, (criterion.threshold_prob if efficacy else 1 - criterion.threshold_prob) + margin, efficacy)
+
+
+@attrs.frozen
+class Rules:
+    """A decision applied to a design: the tests at each look, counted from 0. No tests means no stop."""
+
+    efficacy: tuple[tuple[Test, ...], ...]
+    futility: tuple[tuple[Test, ...], ...]
+    binding: bool
+
+    @classmethod
+    def of(cls, design: Design, decision: Decision) -> "Rules":
+        """Check that a decision fits a design, and apply it."""
+        efficacy, futility = (
+            tuple(
+                tuple(as_test(criterion, design, side == "efficacy") for criterion in criteria)
+                for criteria in decision.by_look(side, design.n_looks)
+            )
+            for side in SIDES
+        )
+        rules = cls(efficacy, (*futility[:-1], ()), decision.futility_binding)
+        if None in rules.thresholds() and not (efficacy[-1] and all(t.threshold is not None for t in efficacy[-1])):
+            raise InputError(
+                "predictive_prob is the chance of meeting the last look's efficacy rule, so that rule must be made of "
+                "threshold_prob criteria. Give efficacy one list for each look, and end it with such a rule."
+            )
+        return rules
+
+    def at(self, look: int) -> tuple[Test, ...]:
+        """Every test at a look."""
+        return self.efficacy[look] + self.futility[look]
+
+    def thresholds(self, look: int | None = None) -> list[float | None]:
+        """The distinct measures that one look, or the whole trial, needs."""
+        looks = range(len(self.efficacy)) if look is None else [look]
+        return list(dict.fromkeys(test.threshold for k in looks for test in self.at(k)))

@@ -1,0 +1,194 @@
+"""The design: endpoint, looks, effect scale and allocation."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import attrs
+from immutabledict import immutabledict
+
+from .. import registry
+from ..checks import ARMS, MAX_LOOKS, MAX_SIZE, POSITIVE, Range, choose, fold, is_list, limit, public, show, table
+from ..endpoint import Endpoint, Scale
+from ..errors import InputError
+
+_COMMON = ("effect_scale", "alternative", "delta_null", "allocation_ratio")
+
+
+@attrs.frozen(repr=False)
+class Design:
+    """A two-arm group sequential design. Build one with :func:`set_design`.
+
+    The schedule and the endpoint's options can also be read by their own names, as in
+    ``design.n_per_look`` and ``design.sigma``.
+
+    Attributes
+    ----------
+    endpoint, effect_scale, alternative, delta_null, allocation_ratio
+        As in :func:`set_design`.
+    schedule
+        The cumulative size of both arms at each look.
+    options
+        The endpoint's own settings.
+    """
+
+    endpoint: str
+    schedule: tuple[Any, ...]
+    effect_scale: str
+    alternative: str
+    delta_null: float
+    allocation_ratio: float
+    options: Mapping[str, Any] = immutabledict()
+
+    @property
+    def description(self) -> Endpoint:
+        """What the endpoint's plugin says of itself."""
+        return registry.get(self.endpoint).endpoint
+
+    @property
+    def scale(self) -> Scale:
+        """The effect scale."""
+        return next(scale for scale in self.description.scales if scale.name == self.effect_scale)
+
+    @property
+    def unit(self) -> str:
+        """What the schedule counts."""
+        return self.description.schedule.unit
+
+    @property
+    def n_looks(self) -> int:
+        """The number of looks."""
+        return len(self.schedule)
+
+    @property
+    def arm_sizes(self) -> Mapping[str, tuple[Any, ...]]:
+        """Each arm's cumulative size at each look. Where the split is random, this is its plain share."""
+        return _split(self.schedule, self.allocation_ratio, self.description.schedule.split == "rounded")
+
+    def with_schedule(self, schedule: Sequence[float]) -> "Design":
+        """The same design with other looks."""
+        return as_design({**self.to_dict(), self.description.schedule.name: schedule})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain form that a design file holds."""
+        options = {key: dict(value) if isinstance(value, Mapping) else value for key, value in self.options.items()}
+        common = {key: getattr(self, key) for key in _COMMON}
+        return {"endpoint": self.endpoint, self.description.schedule.name: list(self.schedule), **common, **options}
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_") and name not in attrs.fields_dict(Design):
+            if name == self.description.schedule.name:
+                return self.schedule
+            if name in self.description.design_options:
+                return self.options.get(name)
+        raise AttributeError(f"A design has no attribute {name!r}.")
+
+    def __repr__(self) -> str:
+        return f"Design({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
+
+
+@public
+def set_design(
+    endpoint: str,
+    *,
+    effect_scale: str | None = None,
+    alternative: str = "greater",
+    delta_null: float | None = None,
+    allocation_ratio: float = 1,
+    **options: Any,
+) -> Design:
+    """State a two-arm design.
+
+    Parameters
+    ----------
+    endpoint
+        The name of an installed endpoint; ``adabay plugins`` lists them.
+    effect_scale
+        The scale of the effect, which is treatment minus, or over, control. By default the endpoint's first.
+    alternative
+        ``"greater"`` or ``"less"``: the direction in which the effect favours the treatment.
+    delta_null
+        The effect under the null hypothesis. By default, no effect.
+    allocation_ratio
+        Treatment to control.
+    **options
+        The endpoint's schedule, which is the cumulative size of both arms at each look, such as
+        ``n_per_look``, and its own settings, such as ``sigma``.
+
+    Examples
+    --------
+    >>> design = ab.set_design("binary", n_per_look=[30, 60, 90], allocation_ratio=2)
+    >>> design.arm_sizes["c"]
+    (10, 20, 30)
+    """
+    plugin = registry.get(endpoint)
+    description = plugin.endpoint
+    key = description.schedule.name
+    options = {name: value for name, value in options.items() if value is not None}
+    options = table(f"A {description.name} design", options, (key, *description.design_options, *_COMMON), [key])
+    scales = {scale.name: scale for scale in description.scales}
+    scale = description.scales[0] if effect_scale is None else scales[choose("effect_scale", effect_scale, scales)]
+    design = Design(
+        description.name,
+        _read_schedule(options.pop(key), description),
+        scale.name,
+        choose("alternative", alternative, ("greater", "less")),
+        scale.null if delta_null is None else scale.range.check(f"delta_null, a {scale.name},", delta_null),
+        POSITIVE.check("allocation_ratio", allocation_ratio),
+    )
+    for arm in ARMS:
+        if design.arm_sizes[arm][0] <= 0:
+            raise InputError(
+                f"{key} leaves arm {arm!r} empty at look 1: {design.schedule[0]} {design.unit} at an "
+                f"allocation_ratio of {design.allocation_ratio:g}. Make the first look larger."
+            )
+    if plugin.offers("read_options"):
+        options = plugin.call("read_options", options=options, design=design)
+    frozen = {name: immutabledict(value) if isinstance(value, Mapping) else value for name, value in options.items()}
+    return attrs.evolve(design, options=immutabledict(frozen))
+
+
+def as_design(value: Any) -> Design:
+    """A design from itself or its plain form."""
+    if isinstance(value, Design):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"design must come from set_design, or be a dict of its arguments, but is {show(value)}.")
+    names = [item for key, item in value.items() if fold(key) == "endpoint"]
+    if not names:
+        raise InputError(f"design lacks 'endpoint'. Add one of: {', '.join(registry.names())}.")
+    description = registry.get(names[0]).endpoint
+    keys = ("endpoint", description.schedule.name, *_COMMON, *description.design_options)
+    return set_design(**table(f"A {description.name} design", value, keys))
+
+
+def _read_schedule(value: Any, endpoint: Endpoint) -> tuple[Any, ...]:
+    key, whole = endpoint.schedule.name, endpoint.schedule.split != "exact"
+    given = value if is_list(value) else [value]
+    if len(given) == 0:
+        raise InputError(f"{key} is empty. Give the cumulative size at each look.")
+    limit(key, len(given), MAX_LOOKS, "looks")
+    allowed = Range(1, whole=True) if whole else POSITIVE
+    sizes = tuple(allowed.check(f"{key} at look {look}", size) for look, size in enumerate(given, 1))
+    for look in range(1, len(sizes)):
+        if sizes[look] <= sizes[look - 1]:
+            raise InputError(
+                f"{key} must rise, but look {look + 1} has {sizes[look]:,.10g} after {sizes[look - 1]:,.10g} at "
+                f"look {look}. Sizes are cumulative: give the running total over both arms."
+            )
+    if whole:
+        limit(key, sizes[-1], MAX_SIZE, endpoint.schedule.unit)
+    return sizes
+
+
+@functools.lru_cache(maxsize=256)
+def _split(schedule: tuple[Any, ...], ratio: float, rounded: bool) -> Mapping[str, tuple[Any, ...]]:
+    control: tuple[Any, ...]
+    if rounded:
+        # In exact arithmetic, so that a half is a half even when the ratio is 0.2 or 1/3.
+        share = 1 / (1 + (Fraction(ratio).limit_denominator(10**9) or Fraction(ratio)))
+        control = tuple(round(size * share) for size in schedule)
+    else:
+        control = tuple(size / (1 + ratio) for size in schedule)
+    return immutabledict(c=control, t=tuple(size - part for size, part in zip(schedule, control, strict=True)))

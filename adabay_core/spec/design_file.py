@@ -1,0 +1,115 @@
+"""The design file: TOML or JSON whose keys are the API's argument names. It is data, and never runs code."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ..checks import context, show, table
+from ..errors import InputError, warn
+from ..files import decode, read_bytes
+from .design import as_design
+from .plan import Plan
+from .prior import as_prior
+from .scenario import Scenario, as_scenario
+from .settings import Settings
+
+MAX_BYTES = 10**6
+_TABLES = ("title", "design", "prior", "decision", "scenarios", "accrual", "simulation", "calibration")
+
+
+@attrs.frozen
+class DesignFile:
+    """A checked design file. ``simulation`` and ``calibration`` are as written, with keys properly spelt."""
+
+    path: Path
+    text: str
+    is_json: bool
+    title: str
+    plan: Plan
+    scenarios: Mapping[str, Scenario]
+    simulation: Mapping[str, Any]
+    calibration: Any
+
+    def require_scenarios(self) -> None:
+        """Refuse a file that gives nothing to evaluate."""
+        if not self.scenarios:
+            stem = self.plan.design.description.parameter.names[0]
+            raise InputError(
+                f"{self.path}: There are no scenarios. Add a [scenarios] table with lines such as "
+                f"null = {{ {stem}_c = ..., {stem}_t = ... }}."
+            )
+
+
+def read_design_file(path: Path) -> DesignFile:
+    """Read and check a whole file. An error gives the file, the key and the fix."""
+    with context(str(path)):
+        text, assumed = decode(read_bytes(path, MAX_BYTES, "design file"))
+        text = re.sub(r"\r+\n|\r", "\n", text)
+        is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
+        content = table("The file", _parse(text, is_json), _TABLES, ("design", "prior", "decision"))
+        title = content.get("title", path.stem)
+        if not isinstance(title, str):
+            raise InputError(f"title must be text in quotes, but is {show(title)}.")
+        design = as_design(content["design"])
+        plan = Plan.read(design, as_prior(content["prior"], design), content["decision"], content.get("accrual"))
+        simulation = table("simulation", content.get("simulation") or {}, ("method", "n_trials", "seed", "cores"))
+        with context("simulation"):
+            Settings.read(**simulation)
+        scenarios = _read_scenarios(content.get("scenarios") or {}, plan)
+    if assumed and not all(name.isascii() for name in (title, *scenarios)):
+        warn(f"{path} is not UTF-8, so it was read as Windows-1252. If a name looks wrong, save the file as UTF-8.")
+    return DesignFile(path, text, is_json, title, plan, scenarios, simulation, content.get("calibration"))
+
+
+def _read_scenarios(given: Any, plan: Plan) -> dict[str, Scenario]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"scenarios must be a table of named scenarios, but is {show(given)}.")
+    scenarios = {}
+    for name, effect in given.items():
+        with context(f"scenarios.{name}"):
+            scenarios[name] = as_scenario(effect, plan.design, plan.accrual, "The scenario")
+    return scenarios
+
+
+def _parse(text: str, is_json: bool) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("The file nests its brackets too deeply to be a design.") from None
+    except ValueError as error:
+        number, lines = re.search(r"line (\d+)", str(error)), text.split("\n")
+        line = lines[min(int(number[1]), len(lines)) - 1].strip() if number else ""
+        quoted = f" The line is: {line[:200]}" if line else ""
+        raise InputError(f"This is not valid {'JSON' if is_json else 'TOML'}: {error}. {_hint(line)}{quoted}") from None
+
+
+def _hint(line: str) -> str:
+    for pattern, hint in (
+        (r"[“”‘’„]", 'Use straight quotes (").'),  # noqa: RUF001
+        (r"[−–—]", "Use a plain hyphen for a minus sign."),  # noqa: RUF001
+        (r"[\xa0\u200b\u202f]", "The line holds a non-breaking or invisible space; type it again."),
+        (r"[=:]\s*(True|False|TRUE|FALSE)\b", "Write true or false in lower case."),
+        (r"\d\s*%", "Write a percentage as a fraction, such as 0.99."),
+        (r"=\s*-?\d+,\d", "Use a decimal point, and no commas within a number."),
+        (r"[=:\[,]\s*-?\.\d", "Put a 0 before the decimal point."),
+        (r"=\s*(?!true|false)[A-Za-z]", "Put text in quotes, and write numbers out rather than as formulas."),
+    ):
+        if re.search(pattern, line):
+            return hint
+    return "Check the brackets, commas and quotes, and that no key is given twice."
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"The key {key!r} is given twice. Remove one.")
+        content[key] = value
+    return content

@@ -1,0 +1,42 @@
+"""All that is stated about a trial, checked to fit together."""
+
+from typing import Any
+
+import attrs
+
+from .accrual import Accrual, as_accrual
+from .decision import Decision, Rules, as_decision
+from .design import Design, as_design
+from .prior import Prior, as_prior
+
+
+@attrs.frozen
+class Plan:
+    """A design with its prior, decision and accrual."""
+
+    design: Design
+    prior: Prior
+    decision: Decision
+    accrual: Accrual | None = None
+    rules: Rules = attrs.field(init=False)
+
+    @rules.default
+    def _apply_decision(self) -> Rules:
+        return Rules.of(self.design, self.decision)
+
+    @classmethod
+    def read(cls, design: Any, prior: Any, decision: Any, accrual: Any) -> "Plan":
+        """Check the inputs of a call that runs trials."""
+        plan = cls.for_analysis(design, prior, decision)
+        return attrs.evolve(plan, accrual=as_accrual(accrual, plan.design))
+
+    @classmethod
+    def for_analysis(cls, design: Any, prior: Any, decision: Any) -> "Plan":
+        """Check the inputs of a call that only judges data, and so needs no accrual."""
+        design = as_design(design)
+        return cls(design, as_prior(prior, design), as_decision(decision))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain form of each part."""
+        parts = {name: getattr(self, name) for name in ("design", "prior", "decision", "accrual")}
+        return {name: None if part is None else part.to_dict() for name, part in parts.items()}

@@ -1,0 +1,77 @@
+"""The prior: an independent conjugate mixture for each arm."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+from immutabledict import immutabledict
+
+from .. import registry
+from ..checks import ARMS, fold, public, table
+from ..errors import InputError
+from ..priors.mixture import Mixture, read_mixture
+from .design import Design
+
+
+@attrs.frozen(repr=False)
+class Prior:
+    """Independent priors for the two arms. Build one with :func:`set_prior`.
+
+    Attributes
+    ----------
+    endpoint
+        The endpoint that it was stated for.
+    arms
+        A :class:`Mixture` for ``"c"`` and one for ``"t"``.
+    """
+
+    endpoint: str
+    arms: Mapping[str, Mixture]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain form: the arguments of :func:`set_prior`."""
+        return {"endpoint": self.endpoint, "arms": {arm: prior.to_dict() for arm, prior in self.arms.items()}}
+
+    def __repr__(self) -> str:
+        lines = [f"  {arm}: {prior.formula()}" for arm, prior in self.arms.items()]
+        return "\n".join([f"Prior for a {self.endpoint} endpoint", *lines])
+
+
+@public
+def set_prior(endpoint: str, arms: Mapping[str, Any]) -> Prior:
+    """State the prior of each arm.
+
+    Parameters
+    ----------
+    endpoint
+        The endpoint's name.
+    arms
+        A prior for ``"c"`` (control) and for ``"t"`` (treatment). Each is a component such as
+        ``Beta(1, 1)``, a :class:`Mixture`, or the dict that a design file holds.
+
+    Examples
+    --------
+    >>> ab.set_prior("binary", arms={"c": {"family": "beta", "a": 4, "b": 8}, "t": ab.Beta(1, 1)})
+    Prior for a binary endpoint
+      c: beta(a=4, b=8)
+      t: beta(a=1, b=1)
+    """
+    description = registry.get(endpoint).endpoint
+    given = table("prior", arms, ARMS, ARMS)
+    mixtures = {arm: read_mixture(f"prior.{arm}", given[arm], description) for arm in ARMS}
+    return Prior(description.name, immutabledict(mixtures))
+
+
+def as_prior(value: Any, design: Design) -> Prior:
+    """The prior for a design: from itself, the arguments of ``set_prior``, or the arms alone."""
+    if not isinstance(value, Prior):
+        if isinstance(value, Mapping) and "arms" in map(fold, value):
+            value = set_prior(**{"endpoint": design.endpoint, **table("prior", value, ("endpoint", "arms"))})
+        else:
+            value = set_prior(design.endpoint, value)
+    if value.endpoint != design.endpoint:
+        raise InputError(
+            f"prior is for the {value.endpoint!r} endpoint, but the design's is {design.endpoint!r}. "
+            f"Use set_prior({design.endpoint!r}, ...)."
+        )
+    return value

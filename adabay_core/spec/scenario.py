@@ -1,0 +1,76 @@
+"""The true state of nature under which a design is evaluated."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .. import registry
+from ..checks import ARMS, is_list, table
+from ..endpoint import Truth
+from ..errors import InputError
+from .accrual import Accrual
+from .design import Design
+
+
+@attrs.frozen(eq=False)
+class Scenario:
+    """A checked scenario: its plain ``values``, for the record, and the ``truth`` that a plugin simulates."""
+
+    values: Mapping[str, Any]
+    truth: Truth
+
+    def draw(self, rng: np.random.Generator, n: int) -> Truth:
+        """The truth for a block of trials."""
+        return self.truth
+
+
+def parameter_key(design: Design, arm: str) -> str:
+    """The scenario key of an arm's parameter."""
+    return f"{design.description.parameter.names[0]}_{arm}"
+
+
+def read_values(name: str, effect: Any, design: Design) -> dict[str, Any]:
+    """A scenario's entries as plain data, with each parameter under its first name."""
+    endpoint = design.description
+    stems = (*endpoint.parameter.names, "psi")
+    keys = {f"{stem}_{arm}": parameter_key(design, arm) for stem in stems for arm in ARMS}
+    values: dict[str, Any] = {}
+    for given, value in table(name, effect, [*keys, *endpoint.scenario_options]).items():
+        key = keys.get(given, given)
+        if value is not None and key in values:
+            raise InputError(f"{name} gives {key} twice, once as {given}. Remove one.")
+        if value is not None:
+            values[key] = _plain(value)
+    return values
+
+
+def as_scenario(effect: Any, design: Design, accrual: Accrual | None, name: str = "effect") -> Scenario:
+    """Check a scenario."""
+    plugin = registry.get(design.endpoint)
+    values = read_values(name, effect, design)
+    if plugin.offers("read_scenario"):
+        truth = plugin.call("read_scenario", values=values, design=design, accrual=accrual)
+        if not isinstance(truth, Truth):
+            raise plugin.fault("read_scenario", "did not return a Truth")
+        return Scenario(values, truth)
+    return Scenario(values, plugin.endpoint.parameter.read(values))
+
+
+def true_effect(scenario: Scenario, design: Design) -> float | None:
+    """The scenario's effect on the design's scale, if it has a single finite one."""
+    control, treatment = (scenario.truth.parameter.get(arm) for arm in ARMS)
+    if control is None or treatment is None or np.ndim(control) or np.ndim(treatment):
+        return None
+    with np.errstate(all="ignore"):
+        effect = float(design.scale.effect(np.float64(control), np.float64(treatment), design))
+    return effect if np.isfinite(effect) else None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if is_list(value):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic | np.ndarray) else value

@@ -1,0 +1,33 @@
+"""Settings shared by every test and docstring example."""
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import adabay_core as ab
+from adabay_core import registry
+
+# The same examples on every run; no deadline, because a first call compiles kernels.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _forget_registered_endpoints():
+    before = dict(registry._loaded)
+    yield
+    registry._loaded.clear()
+    registry._loaded.update(before)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _example_trial(doctest_namespace):
+    """Docstring examples start from these names, as the API reference says."""
+    doctest_namespace.update(
+        ab=ab,
+        design=ab.set_design("binary", n_per_look=[100, 200, 300]),
+        prior=ab.set_prior("binary", {"c": ab.Beta(1, 1), "t": ab.Beta(1, 1)}),
+        decision=ab.set_decision([{"threshold_prob": 0.99}], futility=[{"threshold_prob": 0.8}]),
+        scenarios={"null": {"theta_c": 0.3, "theta_t": 0.3}, "alternative": {"theta_c": 0.3, "theta_t": 0.5}},
+    )

@@ -1,0 +1,1 @@
+"""Binary outcomes with beta priors, for adabay."""

@@ -1,0 +1,103 @@
+"""The binary endpoint: binomial data, beta priors, and the risk difference, risk ratio or odds ratio."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from adabay_core import Beta, Design
+from adabay_core.hookspecs import (
+    ARMS,
+    MAX_SIZE,
+    Array,
+    Counts,
+    Endpoint,
+    Field,
+    Parameter,
+    Parameters,
+    Range,
+    Scale,
+    Schedule,
+    Staircase,
+    State,
+    Statistics,
+    Step,
+    Truth,
+    hookimpl,
+)
+
+from . import kernels
+
+
+def _odds_ratio(control: Any, treatment: Any, _: Design) -> Any:
+    return np.exp(special.logit(treatment) - special.logit(control))
+
+
+def _risk_at_odds_ratio(control: Any, ratio: Any, _: Design) -> Any:
+    return control * ratio / (1 - control + control * ratio)
+
+
+@hookimpl
+def describe_endpoint() -> Endpoint:
+    whole = Range(0, MAX_SIZE, whole=True)
+    return Endpoint(
+        name="binary",
+        summary="Each patient has the event or does not",
+        schedule=Schedule("n_per_look", "patients"),
+        parameter=Parameter(("theta", "p"), "event probability", Range(0, 1)),
+        data_fields=(Field("n", whole), Field("events", whole, at_most="n")),
+        scales=(
+            Scale.difference("risk_difference", bound=1),
+            Scale.ratio("risk_ratio"),
+            Scale("odds_ratio", 1.0, Range(0, closed=False), _odds_ratio, _risk_at_odds_ratio),
+        ),
+        families=(Beta,),
+    )
+
+
+@hookimpl
+def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
+    statistics = {}
+    for arm in ARMS:
+        added, risk = step.added(arm), truth.parameter[arm]
+        events = rng.binomial(added, risk) if np.ndim(risk) else _binomial(added, risk).draw(rng, step.n_trials)
+        if state is not None:
+            events += state.statistics[arm]["events"]
+        statistics[arm] = {"n": step.size(arm), "events": events}
+    return State(statistics)
+
+
+@hookimpl
+def conjugate_update(component: Beta, statistics: Statistics) -> Parameters:
+    return {"a": component.a + statistics["events"], "b": component.b + (statistics["n"] - statistics["events"])}
+
+
+@hookimpl
+def marginal_likelihood(component: Beta, statistics: Statistics) -> Array:
+    updated = conjugate_update(component, statistics)
+    return special.betaln(updated["a"], updated["b"]) - special.betaln(component.a, component.b)
+
+
+@hookimpl
+def tail_probability(posteriors: Mapping[str, Parameters], threshold: float, upper: bool, design: Design) -> Array:
+    control, treatment = ((posteriors[arm]["a"], posteriors[arm]["b"]) for arm in ARMS)
+    greater = kernels.prob_greater(control, treatment, design.effect_scale, threshold)
+    return greater if upper else 1 - greater
+
+
+@hookimpl
+def describe_staircase() -> Staircase:
+    return Staircase(size="n", statistic="events", kind="bounded")
+
+
+@functools.lru_cache(maxsize=256)
+def _binomial(n: int, risk: float) -> Counts:
+    if risk in (0, 1):
+        return Counts(int(n * risk), np.ones(1))
+    # By Bernstein's inequality, less than 1e-16 lies farther than this from the mean.
+    reach = 8.7 * math.sqrt(n * risk * (1 - risk)) + 26
+    first, last = max(0, int(n * risk - reach)), min(n, int(n * risk + reach) + 1)
+    return Counts.from_log_ratios(first, last, lambda k: np.log((n - k) / (k + 1)) + special.logit(risk))

@@ -1,0 +1,1 @@
+"""Normal outcomes with known or unknown variance, for adabay."""

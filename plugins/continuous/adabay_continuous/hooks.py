@@ -1,0 +1,175 @@
+"""The continuous endpoint: normal data with known or unknown variance, and the difference in means."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from adabay_core import Design, InputError, Normal, NormalInverseGamma, Prior
+from adabay_core.hookspecs import (
+    ARMS,
+    MAX_SIZE,
+    Array,
+    Endpoint,
+    Field,
+    Gaussian,
+    Parameter,
+    Parameters,
+    Range,
+    Scale,
+    Schedule,
+    Staircase,
+    State,
+    Statistics,
+    Step,
+    Truth,
+    by_arm,
+    hookimpl,
+)
+
+from . import kernels
+
+_STANDARDISED = "standardised_mean_difference"
+# Wide enough for any unit of measurement, and narrow enough that no square overflows.
+_SIGMA = Range(1e-60, 1e60)
+_MEAN = Parameter(("mu",), "mean", Range())
+
+
+@hookimpl
+def describe_endpoint() -> Endpoint:
+    return Endpoint(
+        name="continuous",
+        summary="A normal outcome, with known or unknown variance",
+        schedule=Schedule("n_per_look", "patients"),
+        parameter=_MEAN,
+        data_fields=(Field("n", Range(0, MAX_SIZE, whole=True)), Field("mean"), Field("sd", Range(0), required=False)),
+        scales=(
+            Scale.difference("mean_difference"),
+            Scale(_STANDARDISED, 0.0, Range(), lambda c, t, d: (t - c) / d.sigma, lambda c, x, d: c + x * d.sigma),
+        ),
+        families=(Normal, NormalInverseGamma),
+        design_options=("sigma",),
+    )
+
+
+@hookimpl
+def read_options(options: Mapping[str, Any], design: Design) -> Mapping[str, Any]:
+    if "sigma" not in options:
+        raise InputError(
+            "A continuous design lacks sigma, the standard deviation of one patient's outcome. Give a number, or "
+            "{'c': ..., 't': ...}. With unknown variance it is the value that simulations take as true."
+        )
+    sigma = _read_sigma(options["sigma"])
+    if sigma["c"] == sigma["t"]:
+        return {"sigma": sigma["c"]}
+    if design.effect_scale == _STANDARDISED:
+        raise InputError(f"sigma is {sigma}, but {_STANDARDISED} needs one sigma for both arms. Give one number.")
+    return {"sigma": sigma}
+
+
+@hookimpl
+def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
+    # Both means are drawn before any spread, so that they do not depend on the prior's family.
+    shifts = {arm: _draw_mean(step, truth, arm, rng) for arm in ARMS}
+    statistics: dict[str, Statistics] = {}
+    for arm, fresh in shifts.items():
+        n, added = step.size(arm), step.added(arm)
+        before = state.statistics[arm] if state else {"n": 0, "mean": 0.0, "sd": 0.0}
+        if fresh is None:
+            statistics[arm] = before
+            continue
+        spread = {}
+        if step.prior.arms[arm].family == NormalInverseGamma.family:
+            within = 2 * _true_sigma(truth, step.design, arm) ** 2 * rng.standard_gamma((added - 1) / 2, step.n_trials)
+            between = (fresh - before["mean"]) ** 2 * (before["n"] * added / n)
+            spread["sd"] = np.sqrt((before["sd"] ** 2 * max(before["n"] - 1, 0) + within + between) / max(n - 1, 1))
+        mean = kernels.pool_means(before["mean"], fresh, added / n) if state else fresh
+        statistics[arm] = {"n": n, "mean": mean, **spread}
+    return State(statistics)
+
+
+@hookimpl
+def conjugate_update(
+    component: Normal | NormalInverseGamma, statistics: Statistics, design: Design, arm: str
+) -> Parameters:
+    n, mean = statistics["n"], statistics["mean"]
+    if isinstance(component, Normal):
+        gain = n * (component.sd / _of_arm(design.sigma, arm)) ** 2
+        return {
+            "mean": component.mean / (1 + gain) + mean * (gain / (1 + gain)),
+            "sd": component.sd / np.sqrt(1 + gain),
+        }
+    if "sd" not in statistics and np.max(n) > 1:
+        raise InputError(f"data.{arm} lacks 'sd', the sample standard deviation, which unknown variance needs. Add it.")
+    kappa = component.kappa + n
+    squares = np.maximum(n - 1, 0) * statistics.get("sd", 0) ** 2
+    return {
+        "nu": component.nu * (component.kappa / kappa) + mean * (n / kappa),
+        "kappa": kappa,
+        "alpha": component.alpha + n / 2,
+        "beta": component.beta + (squares + component.kappa * n / kappa * (mean - component.nu) ** 2) / 2,
+    }
+
+
+@hookimpl
+def marginal_likelihood(
+    component: Normal | NormalInverseGamma, statistics: Statistics, design: Design, arm: str
+) -> Array:
+    if isinstance(component, Normal):
+        precision = statistics["n"] / _of_arm(design.sigma, arm) ** 2
+        gain = precision * component.sd**2
+        return -(np.log1p(gain) + (statistics["mean"] - component.mean) ** 2 * (precision / (1 + gain))) / 2
+
+    def log_constant(kappa: Any, alpha: Any, beta: Any) -> Any:
+        return special.gammaln(alpha) - alpha * np.log(beta) - np.log(kappa) / 2
+
+    updated = conjugate_update(component, statistics, design, arm)
+    before = log_constant(component.kappa, component.alpha, component.beta)
+    return log_constant(updated["kappa"], updated["alpha"], updated["beta"]) - before
+
+
+@hookimpl
+def tail_probability(posteriors: Mapping[str, Parameters], threshold: float, upper: bool, design: Design) -> Array:
+    (mean_c, scale_c, df_c), (mean_t, scale_t, df_t) = (_marginal(posteriors[arm]) for arm in ARMS)
+    margin = mean_t - mean_c - threshold * (design.sigma if design.effect_scale == _STANDARDISED else 1)
+    margin = margin if upper else -margin
+    if df_c is None and df_t is None:
+        return special.ndtr(margin / np.hypot(scale_c, scale_t))
+    return kernels.behrens_fisher(margin, (scale_c, scale_t), (df_c, df_t))
+
+
+@hookimpl
+def describe_staircase(prior: Prior) -> Staircase | None:
+    known_variance = all(mixture.family == Normal.family for mixture in prior.arms.values())
+    return Staircase(size="n", statistic="mean", kind="average") if known_variance else None
+
+
+def _read_sigma(value: Any) -> dict[str, float]:
+    by_arm("sigma", value, Range(0, closed=False))
+    return by_arm("sigma", value, _SIGMA)
+
+
+def _of_arm(sigma: Any, arm: str) -> Any:
+    return sigma[arm] if isinstance(sigma, Mapping) else sigma
+
+
+def _true_sigma(truth: Truth, design: Design, arm: str) -> Any:
+    return _of_arm(truth.options.get("sigma", design.sigma), arm)
+
+
+def _draw_mean(step: Step, truth: Truth, arm: str, rng: np.random.Generator) -> Array | None:
+    """The mean of an arm's new patients, if it has any."""
+    if step.added(arm) == 0:
+        return None
+    error = _true_sigma(truth, step.design, arm) / math.sqrt(step.added(arm))
+    return Gaussian(truth.parameter[arm], error).draw(rng, step.n_trials)
+
+
+def _marginal(parameters: Parameters) -> tuple[Any, Any, Any]:
+    """The location, scale and degrees of freedom of the mean. A normal has none."""
+    if "sd" in parameters:
+        return parameters["mean"], parameters["sd"], None
+    scale = np.sqrt(parameters["beta"] / (parameters["alpha"] * parameters["kappa"]))
+    return parameters["nu"], scale, 2 * parameters["alpha"]

@@ -1,0 +1,1 @@
+"""Event counts over exposure with gamma priors, for adabay."""

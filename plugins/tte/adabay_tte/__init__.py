@@ -1,0 +1,1 @@
+"""Time-to-event outcomes with gamma priors on exponential hazards, for adabay."""

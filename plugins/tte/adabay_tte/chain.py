@@ -1,0 +1,139 @@
+"""Trials with exponential times and unlimited Poisson entry, which need no patients.
+
+The numbers at risk form a Markov chain. Its next move is an arrival or an event in one arm, with chances
+in proportion to their rates, after an exponential wait. Trials advance side by side in vector lanes. Each
+carries its own random stream, so its path depends neither on its neighbours nor on where the looks fall.
+"""
+
+import math
+
+import numpy as np
+
+from adabay_core import InputError
+from adabay_core.hookspecs import ARMS, MAX_SIZE, Array, State, Step, Truth, kernel
+
+# The rows of a block's array.
+_TIME, _EVENTS_C, _EVENTS_T, _RISK_C, _RISK_T, _EXPOSURE_C, _EXPOSURE_T, _HAZARD_C, _HAZARD_T = range(9)
+# Lanes have three more, for the move in hand.
+_ACTIVE, _WAIT, _PICK = range(9, 12)
+_KEPT, _ROWS, _LANES = 9, 12, 64
+
+_ONE = np.uint64(0x3FF0000000000000)
+_ROOT_HALF = np.uint64(0x3FE6A09E667F3BCD)
+_TWO_52 = np.uint64(0x4330000000000000)
+_MANTISSA = np.uint64(0x000FFFFFFFFFFFFF)
+_LEADING = np.uint64(0x000FFFFFFFF00000)
+
+
+def advance(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
+    """Run the live trials on to this look's event count."""
+    assert step.accrual is not None
+    if state is None:
+        block = np.zeros((_KEPT, step.n_trials))
+        block[_HAZARD_C], block[_HAZARD_T] = (truth.parameter[arm] for arm in ARMS)
+        streams = rng.bit_generator.random_raw((2, step.n_trials))
+    else:
+        block, streams = (array.copy() for array in state.private)
+    rate, ratio = step.accrual.rate, step.design.allocation_ratio
+    if not _run(block, streams, np.flatnonzero(step.live), float(step.size()), rate / (1 + ratio), rate):
+        raise InputError(
+            f"At an accrual rate of {rate:g}, a trial enrols more than the limit of {MAX_SIZE:,} patients before "
+            f"look {step.look}. Give n_max, or check that the rate and the hazards use the same unit of time."
+        )
+    statistics = {
+        arm: {"events": block[_EVENTS_C + index], "exposure": block[_EXPOSURE_C + index]}
+        for index, arm in enumerate(ARMS)
+    }
+    enrolled = block[_EVENTS_C : _RISK_T + 1].sum(axis=0)
+    return State(statistics, time=block[_TIME], enrolled=enrolled, private=(block, streams))
+
+
+@kernel
+def _run(block: Array, streams: Array, rows: Array, target: float, rate_c: float, rate: float) -> bool:
+    """Advance these rows to ``target`` events, refilling each lane as its trial arrives there."""
+    lanes, keys, owner = np.ones(_ROWS * _LANES), np.ones(2 * _LANES, np.uint64), np.full(_LANES, -1)
+    lanes[_EVENTS_C * _LANES : (_EVENTS_C + 1) * _LANES] = target
+    started = finished = 0
+    while finished < len(rows):
+        for j in range(_LANES):
+            if lanes[_EVENTS_C * _LANES + j] + lanes[_EVENTS_T * _LANES + j] < target:
+                if lanes[_RISK_C * _LANES + j] + lanes[_RISK_T * _LANES + j] > MAX_SIZE:
+                    return False
+                continue
+            if owner[j] >= 0:
+                for row in range(_HAZARD_C):
+                    block[row, owner[j]] = lanes[row * _LANES + j]
+                streams[0, owner[j]], streams[1, owner[j]] = keys[j], keys[_LANES + j]
+                owner[j] = -1
+                finished += 1
+            if started < len(rows):
+                owner[j] = rows[started]
+                keys[j], keys[_LANES + j] = streams[0, owner[j]], streams[1, owner[j]]
+                for row in range(_KEPT):
+                    lanes[row * _LANES + j] = block[row, owner[j]]
+                started += 1
+        for _ in range(12):
+            _draw(lanes, keys, target)
+            _negate_logs(lanes)
+            _move(lanes, rate_c, rate)
+    return True
+
+
+# Each of the next three is one short loop without branches, so that it vectorises and its iterations overlap.
+
+
+@kernel
+def _draw(lanes: Array, keys: Array, target: float) -> None:
+    """Two uniforms on (0, 1), in steps of 2^-32, from xoroshiro128++, in each lane that is short of its target."""
+    for j in range(_LANES):
+        active = lanes[_EVENTS_C * _LANES + j] + lanes[_EVENTS_T * _LANES + j] < target
+        first, second = keys[j], keys[_LANES + j]
+        bits, mixed = _rotate(first + second, 17) + first, first ^ second
+        keys[j] = _rotate(first, 49) ^ mixed ^ (mixed << np.uint64(21)) if active else first
+        keys[_LANES + j] = _rotate(mixed, 28) if active else second
+        lanes[_ACTIVE * _LANES + j] = 1.0 if active else 0.0
+        lanes[_WAIT * _LANES + j] = _uniform(bits >> np.uint64(12))
+        lanes[_PICK * _LANES + j] = _uniform(bits << np.uint64(20))
+
+
+@kernel
+def _negate_logs(lanes: Array) -> None:
+    """Make the first uniform exponential, by the atanh series, to within 1e-10: the uniform's own step."""
+    for j in range(_LANES):
+        bits = np.float64(lanes[_WAIT * _LANES + j]).view(np.uint64) + (_ONE - _ROOT_HALF)
+        power = (2.0**52 + 1023) - np.uint64((bits >> np.uint64(52)) | _TWO_52).view(np.float64)
+        mantissa = np.uint64((bits & _MANTISSA) + _ROOT_HALF).view(np.float64)
+        s = (mantissa - 1.0) / (mantissa + 1.0)
+        y = s * s
+        series = (2.0 + y * (2 / 3)) + y * y * ((2 / 5 + y * (2 / 7)) + y * y * (2 / 9 + y * (2 / 11)))
+        lanes[_WAIT * _LANES + j] = power * math.log(2.0) - s * series
+
+
+@kernel
+def _move(lanes: Array, rate_c: float, rate: float) -> None:
+    """One move. The order on [0, total) is control arrival, treatment arrival, control event, treatment event."""
+    for j in range(_LANES):
+        risk_c, risk_t, step = lanes[_RISK_C * _LANES + j], lanes[_RISK_T * _LANES + j], lanes[_ACTIVE * _LANES + j]
+        edge = rate + risk_c * lanes[_HAZARD_C * _LANES + j]
+        total = edge + risk_t * lanes[_HAZARD_T * _LANES + j]
+        wait, pick = step * lanes[_WAIT * _LANES + j] / total, lanes[_PICK * _LANES + j] * total
+        below_c, below_rate = step if pick < rate_c else 0.0, step if pick < rate else 0.0
+        below_edge = step if pick < edge else 0.0
+        event_c, event_t = below_edge - below_rate, step - below_edge
+        lanes[_TIME * _LANES + j] += wait
+        lanes[_EXPOSURE_C * _LANES + j] += risk_c * wait
+        lanes[_EXPOSURE_T * _LANES + j] += risk_t * wait
+        lanes[_EVENTS_C * _LANES + j] += event_c
+        lanes[_EVENTS_T * _LANES + j] += event_t
+        lanes[_RISK_C * _LANES + j] = risk_c + below_c - event_c
+        lanes[_RISK_T * _LANES + j] = risk_t + (below_rate - below_c) - event_t
+
+
+@kernel
+def _rotate(bits: np.uint64, by: int) -> np.uint64:
+    return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
+
+
+@kernel
+def _uniform(bits: np.uint64) -> float:
+    return np.uint64((bits & _LEADING) | _ONE).view(np.float64) - (1.0 - 2.0**-33)

@@ -1,0 +1,85 @@
+"""The time-to-event endpoint: an exponential likelihood, gamma priors, and the hazard ratio."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from adabay_core import Design, Gamma, InputError
+from adabay_core.hookspecs import (
+    MAX_SIZE,
+    Array,
+    Endpoint,
+    Field,
+    Parameter,
+    Parameters,
+    Range,
+    Scale,
+    Schedule,
+    State,
+    Statistics,
+    Step,
+    Truth,
+    hookimpl,
+)
+
+from . import chain, tails
+
+_HAZARD = Parameter(("lambda",), "hazard", Range(0, closed=False))
+
+
+@hookimpl
+def describe_endpoint() -> Endpoint:
+    return Endpoint(
+        name="tte",
+        summary="Time to an event, with looks at event counts",
+        schedule=Schedule("d_per_look", "events", split="random", timeline="simulated"),
+        parameter=_HAZARD,
+        data_fields=(Field("exposure", Range(0)), Field("events", Range(0, MAX_SIZE, whole=True), needs="exposure")),
+        scales=(Scale.ratio("hazard_ratio"), Scale.log_ratio("log_hazard_ratio")),
+        families=(Gamma,),
+        design_options=("d_total",),
+        trial_cost=lambda design: design.schedule[-1],
+    )
+
+
+@hookimpl
+def read_options(options: Mapping[str, Any], design: Design) -> Mapping[str, Any]:
+    last = design.schedule[-1]
+    if "d_total" in options and Range(1, whole=True).check("d_total", options["d_total"]) != last:
+        raise InputError(f"d_total is {options['d_total']}, but the last look has {last} events. Make them equal.")
+    return {}  # it adds nothing to the schedule, and would go stale when the schedule changes
+
+
+@hookimpl
+def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
+    return chain.advance(state, step, truth, rng)
+
+
+@hookimpl
+def conjugate_update(component: Gamma, statistics: Statistics) -> Parameters:
+    return {"a": component.a + statistics["events"], "b": component.b + statistics["exposure"]}
+
+
+@hookimpl
+def marginal_likelihood(component: Gamma, statistics: Statistics) -> Array:
+    a, b, events = component.a, component.b, statistics["events"]
+    return (
+        gammaln(a + events)
+        - gammaln(a)
+        - a * np.log1p(statistics["exposure"] / b)
+        - events * np.log(b + statistics["exposure"])
+    )
+
+
+@hookimpl
+def tail_probability(posteriors: Mapping[str, Parameters], threshold: float, upper: bool, design: Design) -> Array:
+    control, treatment = posteriors["c"], posteriors["t"]
+    log_ratio = math.log(threshold) if design.effect_scale == "hazard_ratio" else threshold
+    # With G = b * hazard, G_c / (G_c + G_t) is Beta(a_c, a_t), and it is small when the ratio is large.
+    log_odds = np.log(control["b"] / treatment["b"]) - log_ratio
+    if upper:
+        return tails.beta_cdf(control["a"], treatment["a"], log_odds)
+    return tails.beta_cdf(treatment["a"], control["a"], -log_odds)

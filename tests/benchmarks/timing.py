@@ -1,0 +1,84 @@
+"""Clocks, memory gauges and the bridge to R."""
+
+import functools
+import json
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from tabulate import tabulate
+
+from reference import DESIGNS
+
+CORES = 2
+HERE = Path(__file__).parent
+
+
+def best_time(function, repeats=5, budget=6):
+    """The least time of a few calls in a warm process, in seconds."""
+    function()
+    times = []
+    while len(times) < repeats and sum(times) < budget:
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def in_new_process(code, setup=""):
+    """The seconds that some code takes after its set-up, and the process's peak memory in MB."""
+    program = f"""
+import resource, sys, time
+sys.path.insert(0, {str(HERE.parent)!r})
+import adabay_core as ab
+from reference import *
+{setup}
+started = time.perf_counter()
+{code}
+seconds = time.perf_counter() - started
+try:  # on Linux, ru_maxrss would include the parent's peak
+    peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM")) / 1e3
+except OSError:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+print(seconds, peak)
+"""
+    output = subprocess.run([sys.executable, "-c", program], check=True, stdout=subprocess.PIPE, text=True).stdout
+    return tuple(map(float, output.split()[-2:]))
+
+
+@functools.cache
+def r_version(package):
+    """The version of an installed R package, or None."""
+    if shutil.which("Rscript") is None:
+        return None
+    code = f"library(jsonlite); cat(packageDescription('{package}')$Version)"
+    result = subprocess.run(["Rscript", "-e", code], capture_output=True, text=True)
+    return result.stdout if result.returncode == 0 and result.stdout else None
+
+
+@functools.cache
+def r_time(package, task, name, n, repeats=1):
+    """The seconds that an R package takes for both scenarios of a reference design, or None without it."""
+    if r_version(package) is None:
+        return None
+    job = {"package": package, "task": task, "case": DESIGNS[name], "n": n, "cores": CORES, "repeats": repeats}
+    result = subprocess.run(["Rscript", HERE / "peers.R"], input=json.dumps(job), capture_output=True, text=True)
+    if result.returncode:
+        raise RuntimeError(f"{package} failed on {name}: {result.stderr}")
+    answer = json.loads(result.stdout)
+    print(f"{package} {task} {name}: {answer}", file=sys.stderr)
+    return answer["seconds"]
+
+
+def figure(value):
+    return "n/a" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def ratio(theirs, ours):
+    return "n/a" if theirs is None else f"{figure(theirs / ours)}x"
+
+
+def table(rows, headers):
+    return tabulate(rows, headers, tablefmt="github", disable_numparse=True)
