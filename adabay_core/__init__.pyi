@@ -1,5 +1,8 @@
+from .engine.assurance import assurance as assurance
+from .engine.boundaries import boundaries as boundaries
 from .engine.evaluate import evaluate_design as evaluate_design
 from .engine.frames import summarise_oc as summarise_oc
+from .engine.grid import evaluate_grid as evaluate_grid
 from .engine.posterior import Posterior as Posterior
 from .engine.posterior import posterior as posterior
 from .engine.results import OperatingCharacteristics as OperatingCharacteristics
@@ -13,6 +16,8 @@ from .priors.families import Normal as Normal
 from .priors.families import NormalInverseGamma as NormalInverseGamma
 from .priors.mixture import Mixture as Mixture
 from .registry import register_endpoint as register_endpoint
+from .search.worst_case import WorstCase as WorstCase
+from .search.worst_case import max_type_i_error as max_type_i_error
 from .spec.accrual import Accrual as Accrual
 from .spec.accrual import set_accrual as set_accrual
 from .spec.decision import Criterion as Criterion

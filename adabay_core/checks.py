@@ -81,7 +81,7 @@ class Range:
             value = value.item()
         hint = ""
         if isinstance(value, numbers.Real) and not isinstance(value, bool):
-            number = float(value) if abs(value) < 1e308 else math.inf
+            number = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value)
             if self.holds(number):
                 return int(value) if self.whole else number  # type: ignore[call-overload]
             if (self.low, self.high) == (0, 1) and 1 < number <= 100:

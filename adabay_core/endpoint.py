@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 from attrs.validators import in_, min_len
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from .checks import ARMS, POSITIVE, REAL, Range, as_tuple, table
 
@@ -113,6 +114,20 @@ class Parameter:
     names: tuple[str, ...] = attrs.field(converter=as_tuple, validator=min_len(1))
     label: str
     range: Range = REAL
+
+    def link(self, x: Any) -> Any:
+        """Map the parameter to the whole real line: by the logit if it has two ends, or the logarithm if it has one."""
+        low, high = self.range.low, self.range.high
+        return (np.log(x - low) if low > -math.inf else x * (high == math.inf)) - (
+            np.log(high - x) if high < math.inf else 0
+        )
+
+    def unlink(self, y: Any) -> Any:
+        """The inverse of ``link``."""
+        low, high = self.range.low, self.range.high
+        if low > -math.inf:
+            return low + ((high - low) * expit(y) if high < math.inf else np.exp(y))
+        return high - np.exp(-y) if high < math.inf else y
 
     def read(self, values: Mapping[str, Any]) -> Truth:
         """Check a scenario's parameters, and pass its other keys on as options."""

@@ -135,3 +135,23 @@ def describe_staircase(design: Design, prior: Prior) -> Staircase | None:
 
     Simulation then looks verdicts up instead of computing them, and boundaries are exact.
     """
+
+
+@_hookspec
+def total_distribution(truth: Truth, arm: str, size: float, design: Design) -> Counts | Gaussian:
+    """Optional. The distribution of an arm's total over ``size`` units. With a staircase, it earns the exact engine.
+
+    The total is the statistic itself for a count, and the statistic times the size for an average. Totals
+    over separate stretches of the trial must be independent.
+    """
+
+
+@_hookspec
+def typical_data(
+    parameter: Mapping[str, Array], look: int, design: Design, stated: Mapping[str, float]
+) -> Mapping[str, Statistics]:
+    """Optional. Each arm's data at a look, counted from 1, if they showed exactly these parameters.
+
+    Where there is no staircase, it earns approximate boundaries. ``stated`` holds any data fields whose
+    values the user chose; raise ``adabay_core.InputError`` for one that cannot be chosen.
+    """

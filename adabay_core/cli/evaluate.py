@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any
 
-from ..engine.evaluate import evaluate
+from ..engine.evaluation import evaluate_all
 from ..engine.judge import Judge
 from ..engine.results import OperatingCharacteristics
 from ..present import text
@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> None:
         file = read_design_file(path)
         file.require_scenarios()
         judge, settings = Judge(file.plan), settings_for(file, arguments)
-        results = {name: evaluate(judge, scenario, settings) for name, scenario in file.scenarios.items()}
+        results = dict(zip(file.scenarios, evaluate_all(judge, list(file.scenarios.values()), settings), strict=True))
         if arguments.json:
             print_json(_document(file, results))
         else:
@@ -26,7 +26,6 @@ def run(arguments: Namespace) -> None:
 
 
 def _document(file: DesignFile, results: Mapping[str, OperatingCharacteristics]) -> dict[str, Any]:
-    # If any scenario was simulated, the record needs its seed.
-    record = max(results.values(), key=lambda oc: oc.n_trials or 0).provenance
+    record = next(iter(results.values())).provenance
     provenance = {"title": file.title, **{key: value for key, value in record.items() if key != "effect"}}
     return {"scenarios": {name: oc.to_dict() for name, oc in results.items()}, "provenance": provenance}

@@ -27,8 +27,8 @@ def characteristics(
     result: BlockResult,
     n_trials: int | None = None,
     seed: int | None = None,
-    truncated_mass: float = 0.0,
     notes: Sequence[str] = (),
+    truncated_mass: float = 0.0,
 ) -> OperatingCharacteristics:
     """Summarise a tally. It holds probabilities if ``n_trials`` is ``None``, and otherwise counts."""
     tally, planned = result.tally, timeline(plan.design, plan.accrual)
@@ -62,17 +62,17 @@ def characteristics(
         if quantity != "size":
             values[f"{quantity}_at_look"] = at_look
     cautions = _cautions(tally, values["unreached_prob"])
-    for caution in cautions:
-        warn(caution)
+    for topic, caution in cautions.items():
+        warn(caution, topic)
     run: dict[str, Any] = {"method": "simulate" if n_trials else "exact", "n_trials": n_trials, "seed": seed}
     streams = {"streams": STREAM} if n_trials else {}
     return OperatingCharacteristics(
         **values,
         **run,
         standard_error=errors,
-        truncated_mass=truncated_mass,
+        truncated_mass=float(truncated_mass),
         effect=dict(effect),
-        notes=(*notes, *cautions),
+        notes=(*notes, *cautions.values()),
         design=plan.design,
         decision=plan.decision,
         accrual=plan.accrual,
@@ -109,13 +109,13 @@ def _planned_mean(planned: ByLook, stops: Array, n_trials: int | None) -> tuple[
     return float(planned.mean[-1] - saving), error
 
 
-def _cautions(tally: Array, unreached: float) -> list[str]:
-    cautions = []
+def _cautions(tally: Array, unreached: float) -> dict[str, str]:
+    cautions = {}
     looks = np.flatnonzero(tally[:, column.OVERLAPPED] > _NEGLIGIBLE_OVERLAP) + 1
     if len(looks):
-        cautions.append(overlap_caution(looks.tolist()))
+        cautions["overlap"] = overlap_caution(looks.tolist())
     if unreached:
-        cautions.append(
+        cautions["unreached"] = (
             f"{100 * unreached:.3g}% of trials cannot reach their next look, and have the final analysis when the "
             "last patient leaves (unreached_prob). Enrol more patients, or plan a smaller last look."
         )

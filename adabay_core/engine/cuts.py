@@ -15,9 +15,12 @@ from ..endpoint import Array, Staircase
 from ..spec.decision import Test
 from .model import Data
 from .roots import crossings
+from .runner import checkpoint, on_threads
 
 # Every so many control values are solved first, and the rest start from an interpolation of those.
 _COARSE = 24
+# The fewest control values that are worth a thread.
+_SHARE = 500
 _FARTHEST = {"unbounded": 10.0 * MAX_SIZE, "average": 1e100}
 
 
@@ -48,22 +51,32 @@ class CutFinder:
         self._measure, self._staircase, self._sign = measure, staircase, sign
         self._known, self._context = known, context
 
-    def find(self, requests: Sequence[Request]) -> list[Array]:
+    def find(self, requests: Sequence[Request], cores: int = 1) -> list[Array]:
         """The cuts that each request asks for."""
+        wanted: dict[Hashable, Request] = {}
+        for request in filter(None, map(self._unsolved, requests)):
+            twin = wanted.get(self._key(request), request)
+            wanted[self._key(request)] = request._replace(controls=np.union1d(twin.controls, request.controls))
+        unsolved = list(wanted.values())
+        # Only tails of counts are slow enough to repay threads. Requests have distinct keys, so they do not race.
+        shares = min(cores, len(unsolved), sum(len(request.controls) for request in unsolved) // _SHARE)
+        if shares > 1 and self._staircase.discrete and all(item.test.threshold is not None for item in unsolved):
+            list(on_threads(lambda share: self._solve_all(unsolved[share::shares]), shares, cores))
+        else:
+            self._solve_all(unsolved)
+        answers = [self._known[self._key(request)] for request in requests]
+        return [cuts[np.searchsorted(at, ask.controls)] for ask, (at, cuts) in zip(requests, answers, strict=True)]
+
+    def _solve_all(self, requests: Sequence[Request]) -> None:
         groups = defaultdict(list)
         for request in requests:
             groups[request.test.threshold].append(request)
         for group in groups.values():
-            rough = []
-            for request in filter(None, map(self._unsolved, group)):
-                solved = self._known.get(self._key(request))
-                if solved is None or len(request.controls) > _COARSE:
-                    controls = request.controls
-                    rough.append(request._replace(controls=np.union1d(controls[::_COARSE], controls[-1:])))
-            self._solve(rough)
+            rough = [item for item in group if self._key(item) not in self._known or len(item.controls) > _COARSE]
+            self._solve(
+                [item._replace(controls=np.union1d(item.controls[::_COARSE], item.controls[-1:])) for item in rough]
+            )
             self._solve(list(filter(None, map(self._unsolved, group))))
-        answers = [self._known[self._key(request)] for request in requests]
-        return [cuts[np.searchsorted(at, ask.controls)] for ask, (at, cuts) in zip(requests, answers, strict=True)]
 
     def data(self, size_c: Any, size_t: Any, control: Array, treatment: Array) -> Data:
         """Both arms' statistics, under the plugin's names."""
@@ -113,6 +126,7 @@ class CutFinder:
         bottom = 0 * top if self._staircase.discrete else -top
 
         def probability(y: Array, items: Array) -> Array:
+            checkpoint()
             treatment = self._sign * y + 0.0  # the addition turns -0.0 into 0.0
             return self._measure(self.data(size_c[items], size_t[items], control[items], treatment), threshold)
 

@@ -26,6 +26,12 @@ class Judge:
         self.model: Model = like.model if like else Model(plan.design, plan.prior)
         self._known: dict[Hashable, tuple[Array, Array]] = like._known if like else {}
 
+    def copy(self) -> "Judge":
+        """A judge that starts with the cuts that this one knows, and learns apart from it."""
+        other = Judge(self.plan, self)
+        other._known = dict(self._known)
+        return other
+
     def sizes(self, look: int) -> tuple[float, float]:
         """The planned size of control and of treatment."""
         control, treatment = (self.plan.design.arm_sizes[arm][look] for arm in ARMS)
@@ -66,14 +72,14 @@ class Judge:
         final = self.sizes(-1), self.rules.efficacy[-1]
         return CutFinder(self.measure, self.model.staircase, self.model.sign, self._known, final)
 
-    def cuts(self, controls: Mapping[int, Array]) -> dict[int, tuple[Array, Array]]:
+    def cuts(self, controls: Mapping[int, Array], cores: int = 1) -> dict[int, tuple[Array, Array]]:
         """The efficacy and futility cuts of some looks, at sorted and distinct control statistics."""
         requests = [
             Request(test, *self.sizes(look), np.asarray(values, dtype=float))
             for look, values in controls.items()
             for test in self.rules.at(look)
         ]
-        found = iter(self.finder.find(requests))
+        found = iter(self.finder.find(requests, cores))
         cuts = {}
         for look, values in controls.items():
             never = np.full(len(values), np.inf)

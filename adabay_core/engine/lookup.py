@@ -26,13 +26,13 @@ _SOLVER_DOUBT = 1e-8
 class Lookup:
     """Tables for each look, over the ranges that a pilot block of trials visited."""
 
-    def __init__(self, judge: Judge, pilot: Sequence[Data], n_trials: int) -> None:
+    def __init__(self, judge: Judge, pilot: Sequence[Data], n_trials: int, cores: int) -> None:
         assert judge.model.staircase is not None
         self._judge, self._statistic = judge, judge.model.staircase.statistic
         self._discrete = judge.model.staircase.discrete
         rows = min(_MOST_ROWS[self._discrete], 4 + n_trials // 8)
         grids = {look: self._grid(look, data["c"][self._statistic], rows) for look, data in enumerate(pilot)}
-        cuts = judge.cuts(grids)
+        cuts = judge.cuts(grids, cores)
         self._tables = [
             self._table(grids[look], cuts[look], judge.model.sign * data["t"][self._statistic].astype(float))
             for look, data in enumerate(pilot)

@@ -4,7 +4,7 @@ import itertools
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from typing import Any, TypeVar
@@ -31,11 +31,11 @@ def checkpoint() -> None:
 
 def run(work: Callable[[int], T], count: int, settings: Settings, endpoint: str, label: str) -> Iterator[T]:
     """Yield ``work(0)``, ``work(1)`` and so on. Few pieces are in flight, so memory does not grow with ``count``."""
-    with closing(_on_threads(work, count, settings.cores)) as results:
+    with closing(on_threads(work, count, settings.cores)) as results:
         yield from with_progress(results, count, settings, label)
 
 
-def with_progress(items: Iterator[T], count: int, settings: Settings, label: str) -> Iterator[T]:
+def with_progress(items: Iterable[T], count: int, settings: Settings, label: str) -> Iterator[T]:
     """Show a bar on standard error if asked to or, by default, if that is a terminal and the run is long."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (on_terminal if settings.progress is None else settings.progress):
@@ -51,7 +51,8 @@ def with_progress(items: Iterator[T], count: int, settings: Settings, label: str
             yield item
 
 
-def _on_threads(work: Callable[[int], T], count: int, cores: int) -> Any:
+def on_threads(work: Callable[[int], T], count: int, cores: int) -> Any:
+    """Yield the results of numbered pieces of work from a pool of threads, in order."""
     abandoned = threading.Event()
 
     def adopt() -> None:

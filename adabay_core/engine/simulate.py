@@ -40,7 +40,7 @@ class Simulation:
         if judge.model.staircase is not None:
             pilot = Block(attrs.evolve(trials, n_trials=_PILOT_TRIALS), 0)
             visited = [pilot.advance().statistics for _ in plan.design.schedule]
-            lookup = Lookup(judge, visited, settings.n_trials)
+            lookup = Lookup(judge, visited, settings.n_trials, settings.cores)
         return cls(trials, judge, lookup, settings.keep_trials)
 
     def __call__(self, index: int) -> BlockResult:

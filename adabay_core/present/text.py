@@ -2,12 +2,16 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from tabulate import tabulate
 
 from ..engine.results import OperatingCharacteristics
 from . import wording
 from .escaping import inert
+
+if TYPE_CHECKING:
+    from ..search.worst_case import WorstCase
 
 
 def columns(table: Mapping[str, Sequence[str]], labelled: bool = False) -> str:
@@ -54,3 +58,14 @@ def scenarios(title: str, results: Mapping[str, OperatingCharacteristics]) -> st
     for name, oc in results.items():
         parts.append(paragraph([f"{name}: {wording.settings(oc.effect)}"]) + "\n" + columns(wording.look_table(oc)))
     return "\n\n".join([*parts, _method(every)])
+
+
+def worst_case(result: "WorstCase") -> str:
+    """The largest type I error, and where it is."""
+    value = wording.with_error(wording.percent(result.alpha), 100 * result.oc.standard_error["alpha"])
+    label = wording.alpha_label(result.oc.decision)
+    return (
+        paragraph([f"The largest {label} is {value}, at {wording.settings(result.effect)}."])
+        + "\n"
+        + _method([result.oc])
+    )

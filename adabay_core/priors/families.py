@@ -6,8 +6,10 @@ import math
 from typing import Any, ClassVar, Protocol
 
 import attrs
+import numpy as np
 
 from ..checks import POSITIVE, REAL, Range
+from ..endpoint import Array
 
 
 class Family(Protocol):
@@ -121,3 +123,8 @@ class NormalInverseGamma:
     def distribution(self) -> Any:
         """The frozen SciPy distribution of the mean, which is a Student t."""
         return _stats().t(2 * self.alpha, self.nu, math.sqrt(self.beta / (self.alpha * self.kappa)))
+
+    def draw_truths(self, rng: np.random.Generator, n: int) -> tuple[Array, dict[str, Array]]:
+        """Joint draws of the mean and of the scenario's ``sigma``."""
+        sigma = np.sqrt(self.beta / rng.standard_gamma(self.alpha, n))
+        return self.nu + sigma / math.sqrt(self.kappa) * rng.standard_normal(n), {"sigma": sigma}

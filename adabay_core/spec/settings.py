@@ -5,6 +5,7 @@ import secrets
 from typing import Any
 
 import attrs
+import numpy as np
 
 from ..checks import MAX_TRIALS, Range, choose, flag, limit, show
 from ..errors import InputError
@@ -58,6 +59,10 @@ class Settings:
         cores = usable_cores() if cores is None else Range(1, 4096, whole=True).check("cores", cores)
         progress = None if progress is None else flag("progress", progress)
         return cls(method, n_trials, seed, cores, executor, keep_trials, progress)
+
+    def fresh(self) -> "Settings":
+        """The same, with a seed derived from this one, for trials that are independent of those already seen."""
+        return attrs.evolve(self, seed=int(np.random.SeedSequence(self.seed).generate_state(1)[0]))
 
 
 def usable_cores() -> int:

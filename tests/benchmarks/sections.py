@@ -1,8 +1,10 @@
 """The benchmark's sections. Each returns a Markdown table."""
 
+import numpy as np
+
 import adabay_core as ab
 import plain
-from reference import DESIGNS, inputs
+from reference import DESIGNS, inputs, parts
 from timing import CORES, best_time, figure, in_new_process, r_time, ratio, table
 
 MILLION = 10**6
@@ -59,3 +61,50 @@ def memory():
         ]
         rows.append([name, *map(figure, peaks), ratio(peaks[1], peaks[0])])
     return table(rows, ["Design", "Peak MB at 10^6 trials", "At 10^8", "Ratio"])
+
+
+def seconds_of_r(name, n_trials):
+    per_trial = r_per_trial(name)
+    return None if per_trial is None else per_trial * 2 * n_trials
+
+
+def milli(seconds):
+    return figure(None if seconds is None else seconds * 1e3)
+
+
+@section
+def exact():
+    theirs, curve = seconds_of_r("adrenal", MILLION), {"theta_c": 0.33, "theta_t": np.linspace(0.23, 0.35, 50)}
+    gsb = r_time("gsbDesign", "integrate", "transform2", 1, 9)
+    jobs = [
+        ("ADRENAL, both scenarios", both("adrenal"), "R adabay, 10^6 trials of each", theirs, "4,000x"),
+        (
+            "ADRENAL, 50-point power curve",
+            lambda: ab.evaluate_grid(*parts("adrenal"), curve),
+            "the same",
+            theirs,
+            "200x",
+        ),
+        ("TRANSFORM-2, both scenarios", both("transform2"), "gsbDesign", gsb, "3x"),
+    ]
+    rows = []
+    for label, job, peer, seconds, target in jobs:
+        ours = best_time(job, 25)
+        rows.append([label, milli(ours), peer, milli(seconds), ratio(seconds, ours), target])
+    return table(rows, ["Exact job, with boundaries", "Ours, ms", "Peer", "Peer, ms", "Speed-up", "Target"])
+
+
+@section
+def growth():
+    schedules = {
+        "3,800 patients, 5 looks": "range(760, 3801, 760)",
+        "38,000 patients, 5 looks": "range(7600, 38001, 7600)",
+        "3,800 patients, 50 looks": "range(76, 3801, 76)",
+        "200 patients, 100 looks": "range(2, 201, 2)",
+    }
+    rows = []
+    for label, looks in schedules.items():
+        call = f"evaluate('adrenal', design=parts('adrenal')[0].with_schedule({looks}), method='exact')"
+        runs = [in_new_process(call, "evaluate('binary_ties')") for _ in range(3)]
+        rows.append([label, milli(min(runs)[0]), figure(min(runs)[1])])
+    return table(rows, ["Exact ADRENAL, one scenario", "ms", "Peak MB of the process"])

@@ -30,3 +30,22 @@ def assert_within_four_errors(oc, case, scenario):
 @pytest.mark.parametrize(("name", "scenario"), [item for item in SCENARIOS if not item[0].startswith("tte_")])
 def test_a_million_trials_meet_the_reference(name, scenario):
     assert_within_four_errors(evaluate(name, scenario, n_trials=10**6, seed=2026), DESIGNS[name], scenario)
+
+
+@pytest.mark.parametrize(
+    ("name", "scenario"), [item for item in SCENARIOS if DESIGNS[item[0]]["source"]["method"] != "simulation"]
+)
+def test_the_default_is_exact_and_meets_the_reference_look_by_look(name, scenario):
+    oc = evaluate(name, scenario)
+    tolerance = {"lattice sum": 1e-8, "normal rectangle probabilities": 1e-5}[DESIGNS[name]["source"]["method"]]
+    assert (oc.method, oc.seed, oc.standard_error["eff_prob"]) == ("exact", None, 0)
+    assert abs(1 - oc.eff_prob - oc.fut_prob) <= max(oc.truncated_mass, tolerance / 1000)
+    assert oc.truncated_mass < 1e-10
+    for field, expected in DESIGNS[name]["expected"][scenario].items():
+        assert getattr(oc, field) == pytest.approx(expected, rel=tolerance, abs=tolerance), field
+
+
+@pytest.mark.parametrize("scenario", ["null", "alternative"])
+def test_the_exact_robust_mixture_meets_its_simulated_reference(scenario):
+    oc = evaluate("continuous_robust_mixture", scenario, method="exact")
+    assert_within_four_errors(oc, DESIGNS["continuous_robust_mixture"], scenario)

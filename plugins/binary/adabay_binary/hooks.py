@@ -93,6 +93,11 @@ def describe_staircase() -> Staircase:
     return Staircase(size="n", statistic="events", kind="bounded")
 
 
+@hookimpl
+def total_distribution(truth: Truth, arm: str, size: int) -> Counts:
+    return _binomial(size, truth.parameter[arm])
+
+
 @functools.lru_cache(maxsize=256)
 def _binomial(n: int, risk: float) -> Counts:
     if risk in (0, 1):

@@ -1,5 +1,7 @@
 """The beta kernel against closed forms and SciPy's adaptive quadrature."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -36,7 +38,11 @@ def test_agrees_with_quadrature_over_the_control_quantile(values, scale, p, q):
     marks = special.betaincinv(*treatment, special.ndtr(np.array([-40, -6, -4, -2, 0, 2, 4, 6, 40])))
     back = -x if scale == "risk_difference" else 1 / x
     points = special.betainc(*control, np.clip(EDGES[scale](marks, back), 0, 1))
-    expected = integrate.quad(integrand, 0, 1, points=points, epsabs=1e-11, limit=500, full_output=True)[0]
+    # Piece by piece, on a graded mesh: over the whole interval, quad's own error can reach 1e-8.
+    mesh = np.unique([0, 1, *points, *special.ndtr(np.arange(-7, 8))])
+    expected = sum(
+        integrate.quad(integrand, *ends, epsabs=1e-12, limit=200, full_output=1)[0] for ends in pairwise(mesh)
+    )
     assert prob_greater(control, treatment, scale, x) == pytest.approx(expected, abs=1e-9)
 
 

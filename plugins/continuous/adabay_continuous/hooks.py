@@ -146,6 +146,21 @@ def describe_staircase(prior: Prior) -> Staircase | None:
     return Staircase(size="n", statistic="mean", kind="average") if known_variance else None
 
 
+@hookimpl
+def total_distribution(truth: Truth, arm: str, size: int, design: Design) -> Gaussian:
+    return Gaussian(size * truth.parameter[arm], math.sqrt(size) * _true_sigma(truth, design, arm))
+
+
+@hookimpl
+def typical_data(
+    parameter: Mapping[str, Array], look: int, design: Design, stated: Mapping[str, float]
+) -> Mapping[str, Statistics]:
+    for name in stated.keys() - {"sd"}:
+        raise InputError(f"{name} cannot be stated for continuous boundaries. Only sd can.")
+    sd = stated.get("sd", design.sigma)
+    return {arm: {"n": design.arm_sizes[arm][look - 1], "mean": parameter[arm], "sd": _of_arm(sd, arm)} for arm in ARMS}
+
+
 def _read_sigma(value: Any) -> dict[str, float]:
     by_arm("sigma", value, Range(0, closed=False))
     return by_arm("sigma", value, _SIGMA)
@@ -156,7 +171,7 @@ def _of_arm(sigma: Any, arm: str) -> Any:
 
 
 def _true_sigma(truth: Truth, design: Design, arm: str) -> Any:
-    return _of_arm(truth.options.get("sigma", design.sigma), arm)
+    return truth.options.get("sigma", {}).get(arm, _of_arm(design.sigma, arm))
 
 
 def _draw_mean(step: Step, truth: Truth, arm: str, rng: np.random.Generator) -> Array | None:

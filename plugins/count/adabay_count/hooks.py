@@ -97,6 +97,11 @@ def describe_staircase() -> Staircase:
     return Staircase(size="exposure", statistic="events", kind="unbounded")
 
 
+@hookimpl
+def total_distribution(truth: Truth, arm: str, size: float) -> Counts:
+    return _poisson(size * truth.parameter[arm])
+
+
 def _check_events(truth: Truth, design: Design) -> None:
     events = np.max(sum(truth.parameter[arm] * design.arm_sizes[arm][-1] for arm in ARMS))
     if events > MAX_SIZE:

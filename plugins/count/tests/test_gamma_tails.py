@@ -1,5 +1,7 @@
 """The gamma kernels against closed forms and SciPy's adaptive quadrature."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -21,7 +23,11 @@ def test_a_difference_agrees_with_quadrature_over_the_control_quantile(powers, p
 
     marks = special.gammaincinv(a_t, special.ndtr(np.array([-40, -6, -4, -2, 0, 2, 4, 6]))) / b_t
     points = special.gammainc(a_c, b_c * np.maximum(marks - x, 0))
-    expected = integrate.quad(integrand, 0, 1, points=points, epsabs=1e-11, limit=500, full_output=True)[0]
+    # Piece by piece, on a graded mesh: over the whole interval, quad's own error can reach 1e-8.
+    mesh = np.unique([0, 1, *points, *special.ndtr(np.arange(-7, 8))])
+    expected = sum(
+        integrate.quad(integrand, *ends, epsabs=1e-12, limit=200, full_output=1)[0] for ends in pairwise(mesh)
+    )
     assert prob_difference_greater((a_c, b_c), (a_t, b_t), x) == pytest.approx(expected, abs=1e-9)
 
 

@@ -9,6 +9,7 @@ from scipy.special import gammaln
 
 from adabay_core import Design, Gamma, InputError
 from adabay_core.hookspecs import (
+    ARMS,
     MAX_SIZE,
     Array,
     Endpoint,
@@ -83,3 +84,18 @@ def tail_probability(posteriors: Mapping[str, Parameters], threshold: float, upp
     if upper:
         return tails.beta_cdf(control["a"], treatment["a"], log_odds)
     return tails.beta_cdf(treatment["a"], control["a"], -log_odds)
+
+
+@hookimpl
+def typical_data(
+    parameter: Mapping[str, Array], look: int, design: Design, stated: Mapping[str, float]
+) -> Mapping[str, Statistics]:
+    """Exposure is shared as patients are allocated, and events in proportion to hazard times exposure."""
+    if "events" in stated or stated.get("exposure") == 0:
+        raise InputError(f"tte boundaries cannot assume {dict(stated)}. Only a positive total exposure can be stated.")
+    shares = {"c": 1 / (1 + design.allocation_ratio), "t": design.allocation_ratio / (1 + design.allocation_ratio)}
+    implied = design.schedule[look - 1] / sum(shares[arm] * parameter[arm] for arm in ARMS)
+    return {
+        arm: {"exposure": share * stated.get("exposure", implied), "events": share * implied * parameter[arm]}
+        for arm, share in shares.items()
+    }

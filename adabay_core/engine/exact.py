@@ -1,0 +1,203 @@
+"""Operating characteristics with no Monte Carlo error.
+
+The arms' totals are independent random walks, so their joint mass moves from look to look by two matrix
+products, and each look's staircases then take out the trials that stop. For counts this is a finite sum.
+For a normal total it is a quadrature on a lattice that is refined until the answer settles.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import ARMS, show
+from ..endpoint import Array, Truth
+from ..errors import InputError
+from ..laws import Counts, Gaussian
+from . import tally as column
+from .judge import Judge
+from .lattice import Walk, gaussian_window
+from .masks import Edge, split
+from .runner import checkpoint
+
+#: The most probability that a lattice may leave out.
+TRUNCATION = 1e-11
+# At one look, 160 MB an array. Over all looks, about half a minute of matrix products.
+MAX_CELLS, MAX_WORK = 20_000_000, 5e11
+# Spacings for a normal total, in standard deviations of the smallest step. Each leaves an error below 1e-8.
+# The treatment axis is cut, so it needs more points than the control axis, which is only summed.
+_CUT_SPACING, _SUMMED_SPACING = 0.21, 0.6
+# Where a boundary bends, the lattice is refined until no probability moves by more than this.
+_SETTLED = 2e-7
+
+Cuts = dict[int, tuple[Array, Array]]
+
+
+class NotExact(InputError):
+    """The exact engine cannot evaluate this design. The message says why."""
+
+
+class ExactResult(NamedTuple):
+    """A tally of probabilities, and a bound on the mass that it leaves out."""
+
+    tally: Array
+    truncated_mass: float
+
+
+class Recursion:
+    """The exact evaluation of one plan under one truth.
+
+    ``smooth`` and ``truncation`` let a search trade exactness for a smooth surface and for speed.
+    """
+
+    def __init__(self, judge: Judge, truth: Truth, smooth: bool = False, truncation: float = TRUNCATION) -> None:
+        require_exact(judge)
+        assert judge.model.staircase is not None
+        self.judge, self._discrete = judge, judge.model.staircase.discrete
+        self._sizes = judge.plan.design.arm_sizes
+        self._tail = truncation / (8 * judge.plan.design.n_looks)
+        self._edge: Edge = ("ramp" if smooth else "sharp") if self._discrete else "smooth"
+        self._smooth = smooth
+        self._laws = {arm: self._arm_laws(truth, arm) for arm in ARMS}
+        self._spacing = {"c": 1.0, "t": 1.0}
+        if not self._discrete:
+            self._least = {arm: min(law.sd for law in steps if law.sd) for arm, (_, steps) in self._laws.items()}
+            self._spacing = {"c": _SUMMED_SPACING * self._least["c"] / 1.5, "t": _CUT_SPACING * self._least["t"]}
+        self._walks = self._lay_out(self._spacing)
+
+    def controls(self) -> dict[int, Array]:
+        """The control statistics at which each look's cuts are first needed."""
+        return self._controls(self._walks["c"])
+
+    def run(self, watch: Callable[[Iterable[int]], Iterable[int]] = iter) -> ExactResult:
+        """Evaluate. ``watch`` wraps the loop over looks, for a progress bar."""
+        walks, spacing = self._walks, dict(self._spacing)
+        cuts = self._cuts(walks)
+        if self._discrete:
+            return self._recurse(walks, cuts, watch)
+        # A steep boundary sweeps through the treatment's mass quickly as the control total moves.
+        slope, straight = _shape(cuts, walks["t"])
+        slope *= spacing["t"] / spacing["c"]
+        enough = _SUMMED_SPACING / math.hypot(1 / self._least["c"], slope / self._least["t"])
+        if spacing["c"] > enough:
+            spacing["c"] /= 2 ** math.ceil(math.log2(spacing["c"] / enough))
+            walks = self._lay_out(spacing)
+            cuts = self._cuts(walks)
+        result = self._recurse(walks, cuts, watch)
+        # A look that adds no treated patient leaves the previous cut unblurred, so that axis is in doubt too.
+        idle = any(law.sd == 0 for law in self._laws["t"][1])
+        change = 0.0 if (straight and not idle) or self._smooth else math.inf
+        while change > _SETTLED:
+            spacing = {"c": spacing["c"] / 2, "t": spacing["t"] / (2 if idle else 1)}
+            walks, previous = self._lay_out(spacing), result
+            result = self._recurse(walks, self._cuts(walks), watch)
+            change = np.abs(result.tally - previous.tally)[:, : column.OVERLAPPED].max()
+        return result
+
+    def _arm_laws(self, truth: Truth, arm: str) -> tuple[list[Any], list[Any]]:
+        sizes = self._sizes[arm]
+        added = [size - before for size, before in zip(sizes, (0, *sizes), strict=False)]
+        laws = {size: total_law(self.judge, truth, arm, size) for size in {*sizes, *added}}
+        return [laws[size] for size in sizes], [laws[size] for size in added]
+
+    def _lay_out(self, spacing: dict[str, float]) -> dict[str, Walk]:
+        if self._discrete:
+            walks = {arm: Walk.of_counts(*self._laws[arm], self._tail) for arm in ARMS}
+            _check_size([[walk.windows, [law.probabilities for law in walk.steps]] for walk in walks.values()])
+        else:
+            laws = self._laws
+            _check_size([[[gaussian_window(x, self._tail, spacing[a]) for x in row] for row in laws[a]] for a in ARMS])
+            walks = {arm: Walk.of_gaussians(*laws[arm], self._tail, spacing[arm]) for arm in ARMS}
+        return walks if self.judge.model.sign > 0 else {**walks, "t": walks["t"].mirrored()}
+
+    def _per_step(self, arm: str, walk: Walk, look: int) -> float:
+        """The change in an arm's statistic from one lattice point to the next."""
+        return 1.0 if self._discrete else walk.spacing / self._sizes[arm][look]
+
+    def _controls(self, walk: Walk) -> dict[int, Array]:
+        return {
+            look: np.arange(window.start, window.stop) * self._per_step("c", walk, look)
+            for look, window in enumerate(walk.windows)
+        }
+
+    def _cuts(self, walks: dict[str, Walk]) -> Cuts:
+        """Each look's cuts, as column positions."""
+        walk, positions = walks["t"], {}
+        for look, (efficacy, futility) in self.judge.cuts(self._controls(walks["c"])).items():
+            unit, start = self._per_step("t", walk, look), walk.windows[look].start
+            positions[look] = efficacy / unit - start, futility / unit - start
+        return positions
+
+    def _recurse(self, walks: dict[str, Walk], cuts: Cuts, watch: Callable[..., Iterable[int]]) -> ExactResult:
+        rules = self.judge.rules
+        tally = np.zeros((len(cuts), column.COLUMNS))
+        # The trial as run and, once a non-binding rule has stopped some of it, the trial that ignores that rule.
+        masses = [np.ones((1, 1))]
+        for look in watch(range(len(cuts))):
+            checkpoint()
+            masses = [walks["t"].advance(walks["c"].advance(mass, look), look) for mass in masses]
+            if len(masses) == 1 and rules.futility[look] and not rules.binding:
+                masses.append(masses[0].copy())
+            efficacy, futility = cuts[look]
+            row = tally[look]
+            row[[column.SUCCEEDED, column.FAILED, column.OVERLAPPED]] = split(masses[0], efficacy, futility, self._edge)
+            row[column.CROSSED] = row[column.SUCCEEDED]
+            for mass in masses[1:]:
+                row[column.CROSSED] = split(mass, efficacy, np.full(len(mass), -np.inf), self._edge)[0]
+        tally[-1, column.FAILED] = masses[0].sum()
+        return ExactResult(np.maximum(tally, 0), sum(walk.lost for walk in walks.values()))
+
+
+def require_exact(judge: Judge) -> None:
+    """Raise ``NotExact`` unless the plugin supports the exact engine for this plan."""
+    model = judge.model
+    if not model.plugin.offers("total_distribution"):
+        raise NotExact(f"The {model.design.endpoint} endpoint has no exact method.")
+    if model.staircase is None:
+        families = " and ".join(dict.fromkeys(mixture.family for mixture in model.prior.arms.values()))
+        raise NotExact(f"The {model.design.endpoint} endpoint has no exact method with {families} priors.")
+
+
+def total_law(judge: Judge, truth: Truth, arm: str, size: float) -> Any:
+    """The distribution of an arm's total over this size."""
+    plugin, staircase = judge.model.plugin, judge.model.staircase
+    assert staircase is not None
+    if size == 0:
+        return Counts(0, np.ones(1)) if staircase.discrete else Gaussian(0.0, 0.0)
+    law = plugin.call("total_distribution", truth=truth, arm=arm, size=size, design=judge.plan.design)
+    if isinstance(law, Counts) and staircase.discrete:
+        sound = abs(law.probabilities.sum() - 1) < 1e-9 and law.probabilities.min() >= 0
+    else:
+        sound = isinstance(law, Gaussian) and not staircase.discrete and math.isfinite(law.mean) and law.sd > 0
+    if not sound:
+        wanted = "Counts whose probabilities sum to 1" if staircase.discrete else "a Gaussian with a positive sd"
+        raise plugin.fault("total_distribution", f"returned {show(law)}, not {wanted}")
+    return law
+
+
+def _check_size(extents: list[Any]) -> None:
+    """Refuse a lattice that is too large, given each arm's windows and steps."""
+    sides = np.array([[[len(item) for item in row] for row in arm] for arm in extents], dtype=float)
+    cells, work = sides[0, 0] * sides[1, 0], sides[0, 0] * sides[1, 0] @ (sides[0, 1] + sides[1, 1] + 200)
+    if cells.max() > MAX_CELLS:
+        raise NotExact(
+            f"The exact lattice would have {cells.max():,.0f} cells at one look ({8e-9 * cells.max():.2g} GB); "
+            f"the limit is {MAX_CELLS:,}."
+        )
+    if work > MAX_WORK:
+        raise NotExact(f"The exact lattice would need {work:.0e} multiplications; the limit is {MAX_WORK:.0e}.")
+
+
+def _shape(cuts: Cuts, treatment: Walk) -> tuple[float, bool]:
+    """The steepest cut's typical slope, in columns per row, and whether every cut is a straight line."""
+    slope, straight = 0.0, True
+    for look, (efficacy, futility) in cuts.items():
+        for cut in (efficacy, np.minimum(efficacy, futility)):
+            # A cut that never comes near the window has no effect.
+            if np.isfinite(cut).all() and cut.max() > 0 and cut.min() < len(treatment.windows[look]):
+                slope = max(slope, float(np.median(np.abs(np.diff(cut)))))
+                straight &= bool(np.abs(np.diff(cut, 2)).max() < 1e-5)
+            elif np.isfinite(cut).any() != np.isfinite(cut).all():
+                straight = False
+    return slope, straight

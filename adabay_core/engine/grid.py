@@ -1,0 +1,92 @@
+"""One design under many scenarios."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from ..checks import context, is_list, limit, public, show
+from ..errors import InputError
+from ..spec.plan import Plan
+from ..spec.scenario import Scenario, as_scenario, true_effect
+from ..spec.settings import Settings
+from .evaluation import evaluate_all
+from .frames import by_result
+from .judge import Judge
+from .results import OperatingCharacteristics
+
+MAX_SCENARIOS = 100_000
+
+
+@public
+def evaluate_grid(
+    design: Any,
+    prior: Any,
+    decision: Any,
+    effects: Any,
+    accrual: Any = None,
+    *,
+    method: str = "auto",
+    n_trials: int | None = None,
+    seed: int | None = None,
+    cores: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """Operating characteristics under many scenarios: a power curve, or a surface.
+
+    The boundaries are found once. Simulated scenarios share one seed, so that curves are smooth.
+
+    Parameters
+    ----------
+    effects
+        A list of scenarios, a frame with a row for each, or a dict of them by name. A single scenario
+        with lists for values stands for every combination of those.
+    design, prior, decision, accrual, method, n_trials, seed, cores, executor, progress
+        As in :func:`evaluate_design`.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each scenario, as from :func:`summarise_oc`, with the true ``effect`` on the design's scale.
+
+    Examples
+    --------
+    >>> curve = ab.evaluate_grid(design, prior, decision, {"theta_c": 0.3, "theta_t": [0.3, 0.4, 0.5]})
+    >>> curve["eff_prob"].round(2).to_list()
+    [0.02, 0.36, 0.91]
+    """
+    plan = Plan.read(design, prior, decision, accrual)
+    settings = Settings.read(method, n_trials, seed, cores, executor, False, progress)
+    names, listed = _list_effects(effects)
+    scenarios = []
+    for name, effect in zip(names or itertools.count(1), listed, strict=False):
+        with context(f"effects, scenario {name}"):
+            scenarios.append(as_scenario(effect, plan.design, plan.accrual, "The scenario"))
+    frame = grid_frame(scenarios, evaluate_all(Judge(plan), scenarios, settings))
+    return frame.insert_column(0, pl.Series("name", names)) if names else frame
+
+
+def grid_frame(scenarios: Sequence[Scenario], results: Sequence[OperatingCharacteristics]) -> pl.DataFrame:
+    """A row for each scenario, with its true effect."""
+    frame, design = by_result(results), results[0].design
+    effects = pl.Series("effect", [true_effect(scenario, design) for scenario in scenarios], dtype=pl.Float64)
+    frame.insert_column(frame.get_column_index("eff_prob"), effects)
+    return frame.with_columns(effect_scale=pl.lit(design.effect_scale))
+
+
+def _list_effects(effects: Any) -> tuple[list[str], list[Any]]:
+    """The scenarios, and their names if they have any."""
+    if isinstance(effects, pl.DataFrame):
+        effects = effects.to_dicts()
+    if not (isinstance(effects, Mapping) or is_list(effects)) or len(effects) == 0:
+        raise InputError(f"effects must be a list, dict or frame of one or more scenarios, but is {show(effects)}.")
+    if not isinstance(effects, Mapping):
+        limit("effects", len(effects), MAX_SCENARIOS, "scenarios")
+        return [], list(effects)
+    if all(isinstance(value, Mapping) for value in effects.values()):
+        return list(map(str, effects)), list(effects.values())
+    choices = [value if is_list(value) else [value] for value in effects.values()]
+    combinations = itertools.islice(itertools.product(*choices), MAX_SCENARIOS + 1)
+    return _list_effects([dict(zip(effects, values, strict=True)) for values in combinations])

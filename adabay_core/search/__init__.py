@@ -1,0 +1,1 @@
+"""Searches over thresholds, designs and scenarios."""

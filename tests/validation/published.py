@@ -1,0 +1,23 @@
+"""Values published elsewhere. A source yields (quantity, theirs, tolerance, ours)."""
+
+import adabay_core as ab
+
+FLAT = {"c": ab.Normal(0, 1e6), "t": ab.Normal(0, 1e6)}
+
+
+def gsb_design():
+    """Gerber and Gsponer (2016), pages 19-20."""
+    design = ab.set_design("continuous", n_per_look=[40, 80], sigma=88)
+    decision = ab.set_decision([ab.Criterion(0, 0.975), ab.Criterion(50, 0.5)], [ab.Criterion(40, 0.9)])
+    published = {0: 0.0276, 40: 0.4109, 50: 0.5934, 60: 0.7605, 70: 0.8825}
+    grid = ab.evaluate_grid(design, FLAT, decision, {"mu_c": 0, "mu_t": list(published)})
+    for (effect, theirs), ours in zip(published.items(), grid["eff_prob"], strict=True):
+        # Direct quadrature gives 0.760568 at 60, so that entry is right to its last digit, but not rounded to it.
+        yield f"success at a difference of {effect}", theirs, 1e-4 if effect == 60 else 5e-5, ours
+    bounds = ab.boundaries(design, FLAT, decision).filter("reference")
+    yield "efficacy bound, look 1", 54.5, 0.05, bounds["efficacy_effect"][0]
+    yield "efficacy bound, look 2", 50.0, 0.05, bounds["efficacy_effect"][1]
+    yield "futility bound, look 1", 4.34, 0.005, bounds["futility_effect"][0]
+
+
+SOURCES = {"gsbDesign (Gerber and Gsponer 2016)": gsb_design}
