@@ -1,15 +1,22 @@
 """Settings shared by every test and docstring example."""
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
 import adabay_core as ab
 from adabay_core import registry
 
-# The same examples on every run; no deadline, because a first call compiles kernels.
+# The same examples on every run; no deadline, because a first call compiles kernels; and no
+# shrinking, which takes minutes when an example is a simulation.
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("seeded")
 # Hypothesis also draws on the constants of imported modules, which would make the examples depend on the run.

@@ -1,5 +1,8 @@
 from .engine.assurance import assurance as assurance
 from .engine.boundaries import boundaries as boundaries
+from .engine.cache import Cache as Cache
+from .engine.cache import build_cache as build_cache
+from .engine.cache_file import load_cache as load_cache
 from .engine.evaluate import evaluate_design as evaluate_design
 from .engine.frames import summarise_oc as summarise_oc
 from .engine.grid import evaluate_grid as evaluate_grid
@@ -16,6 +19,11 @@ from .priors.families import Normal as Normal
 from .priors.families import NormalInverseGamma as NormalInverseGamma
 from .priors.mixture import Mixture as Mixture
 from .registry import register_endpoint as register_endpoint
+from .search.calibrate import CalibratedDesign as CalibratedDesign
+from .search.calibrate import Calibration as Calibration
+from .search.calibrate import calibrate_design as calibrate_design
+from .search.optimise import OptimisedDesign as OptimisedDesign
+from .search.optimise import optimise_design as optimise_design
 from .search.worst_case import WorstCase as WorstCase
 from .search.worst_case import max_type_i_error as max_type_i_error
 from .spec.accrual import Accrual as Accrual

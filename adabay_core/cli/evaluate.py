@@ -9,7 +9,8 @@ from ..engine.judge import Judge
 from ..engine.results import OperatingCharacteristics
 from ..present import text
 from ..spec.design_file import DesignFile, read_design_file
-from .session import print_json, settings_for
+from ..spec.settings import Settings
+from .session import computation, print_json
 
 
 def run(arguments: Namespace) -> None:
@@ -17,8 +18,9 @@ def run(arguments: Namespace) -> None:
     for path in arguments.files:
         file = read_design_file(path)
         file.require_scenarios()
-        judge, settings = Judge(file.plan), settings_for(file, arguments)
-        results = dict(zip(file.scenarios, evaluate_all(judge, list(file.scenarios.values()), settings), strict=True))
+        with computation(file, arguments) as options:
+            found = evaluate_all(Judge(file.plan), list(file.scenarios.values()), Settings.read(**options))
+        results = dict(zip(file.scenarios, found, strict=True))
         if arguments.json:
             print_json(_document(file, results))
         else:

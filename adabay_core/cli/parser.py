@@ -32,8 +32,27 @@ def build_parser() -> argparse.ArgumentParser:
     _add_json(evaluate)
     _add_computation(evaluate)
 
+    calibrate = command(
+        "calibrate",
+        "find the rules that meet the targets in the file's [calibration] table",
+        "calibrate trial.toml -o calibrated.toml",
+    )
+    _add_file(calibrate)
+    _add_output(calibrate, "write the calibrated design file, with your comments kept")
+    _add_json(calibrate)
+    _add_computation(calibrate)
+
     command("plugins", "list the installed endpoints and what each offers", "plugins")
     return parser
+
+
+def _add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a design file, in TOML or JSON")
+
+
+def _add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="PATH", help=purpose)
+    parser.add_argument("--force", action="store_true", help="overwrite it if it exists")
 
 
 def _add_json(parser: Any) -> None:

@@ -1,15 +1,19 @@
-"""What the commands share: settings from flags and file, and JSON output."""
+"""What the commands share: settings from flags and file, and output."""
 
 import json
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+from ..errors import InputError
 from ..spec.design_file import DesignFile
-from ..spec.settings import Settings
 
 
-def settings_for(file: DesignFile, arguments: Namespace) -> Settings:
-    """The file's [simulation] table, overridden by the flags. All scenarios then share one seed."""
+@contextmanager
+def computation(file: DesignFile, arguments: Namespace) -> Iterator[dict[str, Any]]:
+    """The file's [simulation] table, overridden by the flags."""
     flags = {key: getattr(arguments, key) for key in ("method", "n_trials", "seed", "cores")}
     flags = {key: value for key, value in flags.items() if value is not None}
     written = dict(file.simulation)
@@ -17,7 +21,17 @@ def settings_for(file: DesignFile, arguments: Namespace) -> Settings:
         written = {key: value for key, value in written.items() if key == "cores"}
     elif {"n_trials", "seed"} & set(flags):
         written.pop("method", None)
-    return Settings.read(**{**written, **flags})
+    yield {**written, **flags}
+
+
+def check_output(path: Path | None, force: bool, own_suffixes: tuple[str, ...] = ()) -> None:
+    """Before any work: refuse to replace a file, unless told to or it is of a kind that the command makes."""
+    if path is None:
+        return
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"Cannot write {path}: give the name of a file in a folder that exists.")
+    if path.exists() and not force and path.resolve().suffix.lower() not in own_suffixes:
+        raise InputError(f"{path} exists. Choose another name, or pass --force to overwrite it.")
 
 
 def print_json(content: Any) -> None:

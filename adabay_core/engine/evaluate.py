@@ -2,21 +2,24 @@
 
 from typing import Any
 
-from ..checks import public
+from ..checks import public, show
+from ..errors import ArgumentError, InputError
 from ..spec.plan import Plan
 from ..spec.scenario import as_scenario
 from ..spec.settings import Settings
+from .cache import Cache, View
 from .evaluation import evaluate
 from .judge import Judge
+from .rescore import rescore
 from .results import OperatingCharacteristics
 
 
 @public
 def evaluate_design(
-    design: Any,
-    prior: Any,
-    decision: Any,
-    effect: Any,
+    design: Any = None,
+    prior: Any = None,
+    decision: Any = None,
+    effect: Any = None,
     accrual: Any = None,
     *,
     method: str = "auto",
@@ -26,8 +29,12 @@ def evaluate_design(
     executor: Any = None,
     keep_trials: bool = False,
     progress: bool | None = None,
+    cache: Cache | None = None,
+    look_subset: Any = None,
 ) -> OperatingCharacteristics:
     """A design's type I error or power, expected size and duration, under one scenario.
+
+    ``evaluate_design(cache, decision)`` scores a rule on the trials of a cache instead.
 
     Parameters
     ----------
@@ -49,6 +56,9 @@ def evaluate_design(
         Whether to keep each trial's stopping look and result, as ``trials``.
     progress
         Whether to show a progress bar. By default, long runs do on a terminal.
+    cache, look_subset
+        A cache, which may also come first, and the looks of it to use, counted from 1. A per-look rule has
+        a list for each of those.
 
     Examples
     --------
@@ -56,6 +66,24 @@ def evaluate_design(
     >>> oc.method, round(oc.eff_prob, 2)
     ('exact', 0.91)
     """
+    if cache is None and isinstance(design, Cache):
+        cache, design = design, None
+        if decision is None:
+            prior, decision = None, prior
+    if cache is not None:
+        if not isinstance(cache, Cache):
+            raise InputError(f"cache must come from build_cache or load_cache, but is {show(cache)}.")
+        settings = Settings.read(method, None, None, cores, None, keep_trials, progress)
+        fixed = {"design": design, "prior": prior, "effect": effect, "accrual": accrual, "n_trials": n_trials}
+        fixed |= {"seed": seed, "executor": executor, "method": method if settings.method == "exact" else None}
+        for name in (name for name, value in fixed.items() if value is not None):
+            raise InputError(f"{name} has no use with a cache, whose trials are already simulated. Remove it.")
+        return rescore(View.of(cache, look_subset), decision, settings)
+    if look_subset is not None:
+        raise InputError("look_subset picks among a cache's looks. Without a cache, give the design those looks alone.")
+    given = {"design": design, "prior": prior, "decision": decision, "effect": effect}
+    for name in (name for name, value in given.items() if value is None):
+        raise ArgumentError(f"evaluate_design lacks {name}. It needs {', '.join(given)}; or a cache and a decision.")
     plan = Plan.read(design, prior, decision, accrual)
     scenario = as_scenario(effect, plan.design, plan.accrual)
     settings = Settings.read(method, n_trials, seed, cores, executor, keep_trials, progress)

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 from ..spec.settings import Settings
@@ -37,8 +37,7 @@ def run(work: Callable[[int], T], count: int, settings: Settings, endpoint: str,
 
 def with_progress(items: Iterable[T], count: int, settings: Settings, label: str) -> Iterator[T]:
     """Show a bar on standard error if asked to or, by default, if that is a terminal and the run is long."""
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (on_terminal if settings.progress is None else settings.progress):
+    if not _shows_progress(settings):
         yield from items
         return
     from tqdm import tqdm
@@ -49,6 +48,20 @@ def with_progress(items: Iterable[T], count: int, settings: Settings, label: str
         for item in items:
             bar.update()
             yield item
+
+
+@contextmanager
+def counter(settings: Settings, label: str) -> Iterator[Callable[[], object]]:
+    """Like a progress bar, for work of unknown length. Call what it gives after each evaluation."""
+    from tqdm import tqdm
+
+    layout, delay = "{desc}: {n:,} evaluations in {elapsed}", 0 if settings.progress else _QUIET_TIME
+    with tqdm(desc=label, delay=delay, leave=False, bar_format=layout, disable=not _shows_progress(settings)) as bar:
+        yield bar.update
+
+
+def _shows_progress(settings: Settings) -> bool:
+    return sys.stderr is not None and sys.stderr.isatty() if settings.progress is None else settings.progress
 
 
 def on_threads(work: Callable[[int], T], count: int, cores: int) -> Any:

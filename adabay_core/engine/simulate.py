@@ -14,7 +14,7 @@ from .runner import run
 from .tally import BlockResult, Scorer
 from .trials import Block, Nature, Trials, quantities
 
-_PILOT_TRIALS = 512
+PILOT_TRIALS = 512
 # Kept trials are held twice while they become a frame.
 _KEPT_BYTES = 80
 
@@ -38,7 +38,7 @@ class Simulation:
         trials = Trials(plan.design, plan.prior, plan.accrual, nature, settings.n_trials, settings.seed)
         lookup = None
         if judge.model.staircase is not None:
-            pilot = Block(attrs.evolve(trials, n_trials=_PILOT_TRIALS), 0)
+            pilot = Block(attrs.evolve(trials, n_trials=PILOT_TRIALS), 0)
             visited = [pilot.advance().statistics for _ in plan.design.schedule]
             lookup = Lookup(judge, visited, settings.n_trials, settings.cores)
         return cls(trials, judge, lookup, settings.keep_trials)

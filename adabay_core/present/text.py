@@ -11,6 +11,9 @@ from . import wording
 from .escaping import inert
 
 if TYPE_CHECKING:
+    from ..engine.cache import Cache
+    from ..search.calibrate import CalibratedDesign, Calibration
+    from ..search.optimise import OptimisedDesign
     from ..search.worst_case import WorstCase
 
 
@@ -69,3 +72,28 @@ def worst_case(result: "WorstCase") -> str:
         + "\n"
         + _method([result.oc])
     )
+
+
+def cache(held: "Cache") -> str:
+    """What a cache holds."""
+    thresholds = ", ".join(f"{threshold:g}" for threshold in held.thresholds)
+    head = f"Cache of {held.n_trials:,} trials, seed {held.seed}, {held.nbytes / 1e6:,.1f} MB."
+    facts = [f"Scenario: {wording.settings(held.effect)}", f"Effect thresholds: {thresholds}"]
+    return paragraph([head, wording.describe_design(held.design), *facts])
+
+
+def found_design(found: "CalibratedDesign | OptimisedDesign") -> str:
+    """The winner of a search, with its confirmation."""
+    title = "This design meets the targets." if found.meets_targets else "This design MISSES a target when confirmed."
+    return scenarios(title, {"null": found.oc_h0, "alternative": found.oc_h1})
+
+
+def calibration(result: "Calibration") -> str:
+    """A grid and its winner."""
+    kind = "binding futility" if result.futility_binding else "non-binding futility ignored"
+    power = "" if result.power_target is None else f" and a power of at least {result.power_target:g}"
+    head = (
+        f"{result.grid['feasible'].sum():,} of {len(result.grid):,} cells have a type I error ({kind}) of at most "
+        f"{result.alpha_target:g}{power} on the cached trials."
+    )
+    return paragraph([head]) + ("" if result.best is None else f"\n\n{found_design(result.best)}")

@@ -12,6 +12,7 @@ import attrs
 from ..checks import context, show, table
 from ..errors import InputError, warn
 from ..files import decode, read_bytes
+from .calibration_table import read_table
 from .design import as_design
 from .plan import Plan
 from .prior import as_prior
@@ -33,7 +34,7 @@ class DesignFile:
     plan: Plan
     scenarios: Mapping[str, Scenario]
     simulation: Mapping[str, Any]
-    calibration: Any
+    calibration: Mapping[str, Any]
 
     def require_scenarios(self) -> None:
         """Refuse a file that gives nothing to evaluate."""
@@ -60,10 +61,11 @@ def read_design_file(path: Path) -> DesignFile:
         simulation = table("simulation", content.get("simulation") or {}, ("method", "n_trials", "seed", "cores"))
         with context("simulation"):
             Settings.read(**simulation)
+        calibration = read_table(content.get("calibration") or {})
         scenarios = _read_scenarios(content.get("scenarios") or {}, plan)
     if assumed and not all(name.isascii() for name in (title, *scenarios)):
         warn(f"{path} is not UTF-8, so it was read as Windows-1252. If a name looks wrong, save the file as UTF-8.")
-    return DesignFile(path, text, is_json, title, plan, scenarios, simulation, content.get("calibration"))
+    return DesignFile(path, text, is_json, title, plan, scenarios, simulation, calibration)
 
 
 def _read_scenarios(given: Any, plan: Plan) -> dict[str, Scenario]:

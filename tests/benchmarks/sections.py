@@ -1,5 +1,10 @@
 """The benchmark's sections. Each returns a Markdown table."""
 
+import functools
+import itertools
+import time
+import warnings
+
 import numpy as np
 
 import adabay_core as ab
@@ -108,3 +113,64 @@ def growth():
         runs = [in_new_process(call, "evaluate('binary_ties')") for _ in range(3)]
         rows.append([label, milli(min(runs)[0]), figure(min(runs)[1])])
     return table(rows, ["Exact ADRENAL, one scenario", "ms", "Peak MB of the process"])
+
+
+def caches(name, design=None, **options):
+    case = inputs(name)
+    effects = DESIGNS[name]["scenarios"].values()
+    return [ab.build_cache(design or case["design"], case["prior"], effect, seed=1, **options) for effect in effects]
+
+
+@section
+def calibration():
+    grid = {"efficacy_grid": np.linspace(0.95, 0.999, 50), "futility_grid": np.linspace(0.8, 0.95, 16)}
+    with warnings.catch_warnings(action="ignore"):
+        swept = best_time(lambda: ab.calibrate_design(*caches("adrenal", cores=CORES), power_target=0.85, **grid))
+    null, alternative = DESIGNS["adrenal"]["scenarios"].values()
+    search = functools.partial(
+        ab.optimise_design, *parts("adrenal_per_look_5"), effect_null=null, effect_alt=alternative, power_target=0.9
+    )
+    searched, size = best_time(search, 1), search().oc_h1.expected_sample_size
+    jobs = [
+        (
+            "Two caches of 10^5 trials, and 800 cells",
+            swept,
+            "the same",
+            r_time("adabay", "calibrate", "adrenal", 10**5),
+            "200x",
+        ),
+        (
+            f"Free thresholds, reaching {size:,.0f} patients",
+            searched,
+            "one evaluation",
+            seconds_of_r("adrenal", 10**5),
+            "1x",
+        ),
+    ]
+    rows = [
+        [job, figure(ours), peer, figure(theirs), ratio(theirs, ours), goal] for job, ours, peer, theirs, goal in jobs
+    ]
+    return table(rows, ["ADRENAL", "Ours, s", "R adabay's job", "R, s", "Speed-up", "Target"])
+
+
+@section
+def large_cache():
+    design, prior, _ = parts("adrenal")
+    design, thresholds = design.with_schedule(range(280, 3801, 80)), [-0.02, -0.01, 0]
+    started = time.perf_counter()
+    cache = ab.build_cache(
+        design, prior, inputs("adrenal")["effect"], threshold_grid=thresholds, n_trials=MILLION, seed=1
+    )
+    built = time.perf_counter()
+    rules = list(itertools.product((3, 5, 9, 15, 45), thresholds, np.linspace(0.95, 0.998, 9), (0.8, 0.9, 0.95)))
+    for looks, threshold, p, q in rules:
+        decision = ab.set_decision([ab.Criterion(0, p)], [ab.Criterion(threshold, q)])
+        ab.evaluate_design(cache, decision, look_subset=range(45 // looks, 46, 45 // looks))
+    row = [built - started, cache.nbytes / MILLION / 45, len(rules), time.perf_counter() - built]
+    headers = [
+        "Building 45 looks, 3 thresholds, 10^6 trials, s",
+        "Bytes a trial and look",
+        "Designs",
+        "Scoring them, s",
+    ]
+    return table([map(figure, row)], headers)

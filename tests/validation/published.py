@@ -1,5 +1,7 @@
 """Values published elsewhere. A source yields (quantity, theirs, tolerance, ours)."""
 
+from scipy.special import ndtri
+
 import adabay_core as ab
 
 FLAT = {"c": ab.Normal(0, 1e6), "t": ab.Normal(0, 1e6)}
@@ -20,4 +22,20 @@ def gsb_design():
     yield "futility bound, look 1", 4.34, 0.005, bounds["futility_effect"][0]
 
 
-SOURCES = {"gsbDesign (Gerber and Gsponer 2016)": gsb_design}
+def frequentist_limits():
+    """With a flat prior, the threshold Phi(z) is the frequentist bound z. Five equal looks, one-sided 0.025."""
+    design = ab.set_design("continuous", n_per_look=[100, 200, 300, 400, 500], sigma=1)
+    effects = {"effect_null": {"mu_c": 0, "mu_t": 0}, "effect_alt": {"mu_c": 0, "mu_t": 0.3}}
+    published = {
+        "pocock": {5: 2.413180},
+        "obrien_fleming": {5: 2.040073},
+        "lan_demets_obrien_fleming": dict(enumerate([4.8769, 3.3570, 2.6803, 2.2898, 2.0310], 1)),
+    }
+    for shape, bounds in published.items():
+        found = ab.optimise_design(design, FLAT, {"efficacy": [ab.Criterion(0, 0.99)]}, **effects, shape=shape)
+        for look, theirs in bounds.items():
+            ours = found.decision.by_look("efficacy", 5)[look - 1][0].threshold_prob
+            yield f"{shape} z, look {look}", theirs, 1e-3, ndtri(ours)
+
+
+SOURCES = {"gsbDesign (Gerber and Gsponer 2016)": gsb_design, "rpact 3.3.4": frequentist_limits}

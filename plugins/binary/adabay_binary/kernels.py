@@ -12,6 +12,8 @@ sinc integration (Stenger 1993). No incomplete beta function is needed.
 The nodes follow the posterior: they are evenly spaced near the narrower density's mode, spread out by a
 sinh map to cover heavy tails, and are refined until every other node gives the same answer. The absolute
 error is below 1e-11 for shapes from 1e-10 to 1e9.
+
+At no effect, the commonest threshold, a short series takes the place of the quadrature where it can.
 """
 
 import math
@@ -27,6 +29,8 @@ _DROP = 30.0
 # The error at least squares when the step halves, so agreement to this much leaves less than 1e-12.
 _AGREEMENT = 3e-9
 _MOST_NODES = 16_384
+# The series has about 8 terms for each standard deviation of a count. Past this variance, quadrature is faster.
+_MOST_VARIANCE = 250.0**2
 # _STEP[_MOST_NODES + j] is the integral of sinc up to j.
 _STEP = 0.5 + sici(np.pi * np.arange(-_MOST_NODES, _MOST_NODES + 1))[0] / np.pi
 
@@ -65,8 +69,36 @@ def _exceedances(shapes: Array, maps: Array, step: Array) -> Array:
     for i in range(len(out)):
         low = _Arm(shapes[0, i], shapes[1, i], maps[0, 0], maps[0, 1], maps[0, 2], maps[0, 3])
         high = _Arm(shapes[2, i], shapes[3, i], maps[1, 0], maps[1, 1], maps[1, 2], maps[1, 3])
-        out[i] = _exceedance(low, high, step, weights)
+        out[i] = _series(low, high) if low.span == 1 and low.shift == 0 else math.nan
+        if math.isnan(out[i]):
+            out[i] = _exceedance(low, high, step, weights)
     return out
+
+
+@kernel
+def _series(low: _Arm, high: _Arm) -> float:
+    """P(high > low), or NaN if the series would be long or is not sure to converge.
+
+    For X ~ Beta(a, b) and Y ~ Beta(c, d), moving one from b to a lowers P(X < Y) by
+    B(a + c, b + d - 1) / (a B(a, b) B(c, d)). With c, d >= 1 these terms are log-concave, so once they fall, a
+    geometric series bounds the rest. X is the variable with the larger mean.
+    """
+    flipped = high.a * low.b < low.a * high.b
+    x, y = (low, high) if flipped else (high, low)
+    a, b, c, d, total = x.a, x.b, y.a, y.b, x.a + x.b + y.a + y.b
+    if min(a, b, c, d) < 1 or (a + c) * (b + d) * (a + b) > _MOST_VARIANCE * total * (c + d):
+        return math.nan
+    gap = (a * d - b * c) / total
+    logs = a * math.log1p(-gap / a) + b * math.log1p(gap / b) + c * math.log1p(gap / c) + d * math.log1p(-gap / d)
+    logs += _log_scale(x) + _log_scale(y) - _log_scale(_Arm(a + c, b + d, 0.0, 1.0, 0.0, 0.0))
+    term = below = math.exp(logs) * (total - 1) / ((b + d - 1) * a)
+    while b > 1:
+        ratio = (a + c) * (b - 1) / ((a + 1) * (b + d - 2))
+        if term * ratio < 1e-15 * (1 - ratio):
+            return below if flipped else 1 - below
+        a, b, term = a + 1, b - 1, term * ratio
+        below += term
+    return math.nan if b < 1 else below if flipped else 1 - below
 
 
 @kernel

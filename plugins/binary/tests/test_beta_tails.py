@@ -72,3 +72,12 @@ def test_any_shapes_give_a_probability(scale, x):
     values = any_shapes((4, 3000))
     tails = prob_greater(values[:2], values[2:], scale, x)
     assert ((tails >= 0) & (tails <= 1)).all()
+
+
+@given(st.tuples(*[shapes(-0.3, 5.5)] * 2), shapes(-1, 1), st.floats(-9, 9), st.booleans())
+def test_the_series_at_no_effect_agrees_with_the_quadrature_beside_it(control, ratio, z, whole):
+    spread = np.sqrt((1 + 1 / ratio) * (1 / control[0] + 1 / control[1]))
+    values = np.array([*control, control[0] * ratio * np.exp(np.clip(z * spread, -3, 3)), control[1] * ratio])
+    values = np.ceil(values) if whole else values
+    series, quadrature = (prob_greater(values[:2], values[2:], "odds_ratio", x) for x in (1, 1 + 3e-16))
+    assert series == pytest.approx(quadrature, abs=1e-11)

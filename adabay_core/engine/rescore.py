@@ -1,0 +1,56 @@
+"""Scoring a rule on cached trials."""
+
+import functools
+from typing import Any
+
+import attrs
+
+from ..spec.decision import as_decision
+from ..spec.plan import Plan
+from ..spec.settings import Settings
+from .aggregate import characteristics
+from .cache import View
+from .judge import Judge
+from .lookup import Lookup
+from .results import OperatingCharacteristics
+from .runner import run
+from .simulate import PILOT_TRIALS, combine
+from .tally import QUANTITIES, BlockResult, Scorer
+
+
+def plan_on(view: View, decision: Any) -> Plan:
+    """The plan of a decision at a view's looks, checked against what the cache holds."""
+    plan = Plan(view.design, view.cache.prior, as_decision(decision), view.cache.accrual)
+    for threshold in plan.rules.thresholds():
+        if threshold is not None:
+            view.name_of(threshold)
+    return plan
+
+
+def rescore(view: View, decision: Any, settings: Settings) -> OperatingCharacteristics:
+    """Operating characteristics from a cache."""
+    cache, judge, blocks = view.cache, Judge(plan_on(view, decision)), view.blocks()
+    lookup = None
+    if None in judge.rules.thresholds():
+        pilot = [view.data(judge.model, look, slice(PILOT_TRIALS)) for look in range(len(view.looks))]
+        lookup = Lookup(judge, pilot, cache.n_trials, settings.cores)
+
+    def score(index: int) -> BlockResult:
+        rows = blocks[index]
+        scorer = Scorer(judge.rules, rows.stop - rows.start, settings.keep_trials)
+        for look in range(len(view.looks)):
+            if lookup is None:
+                stored: Any = functools.partial(view.probability, look=look, rows=rows)
+                verdicts = judge.decide(look, stored, len(scorer.live))
+            else:
+                verdicts = lookup.verdicts(look, view.data(judge.model, look, rows), scorer.live)
+            reported = {name: values for name in QUANTITIES if (values := view.column(name, look, rows)) is not None}
+            scorer.record(look, verdicts, reported, view.column("exhausted", look, rows))
+        return scorer.result
+
+    result = combine(run(score, len(blocks), settings, cache.design.endpoint, "Scoring"))
+    whole = len(view.looks) == cache.design.n_looks
+    notes = [] if whole else [f"The trials are those of a cache of {cache.design.n_looks} looks."]
+    oc = characteristics(judge.plan, cache.effect, result, cache.n_trials, cache.seed, notes)
+    record = {"cache": cache.provenance, "look_subset": [look + 1 for look in view.looks]}
+    return attrs.evolve(oc, provenance={**oc.provenance, "streams": cache.provenance["streams"], **record})

@@ -1,0 +1,230 @@
+"""Calibration over a grid of thresholds, from two caches."""
+
+from typing import Any
+
+import attrs
+import polars as pl
+
+from ..checks import flag, public, show
+from ..engine.cache import Cache, View
+from ..engine.evaluation import evaluate_all
+from ..engine.judge import Judge
+from ..engine.rescore import plan_on
+from ..engine.results import OperatingCharacteristics
+from ..errors import InputError, warn
+from ..spec.decision import SIDES, Criterion, Decision, as_decision
+from ..spec.design import Design
+from ..spec.scenario import as_scenario
+from ..spec.settings import Settings
+from .targets import Targets, confirmed_by, read_minimise
+from .threshold_grid import ThresholdGrid
+
+
+@attrs.frozen(repr=False, kw_only=True)
+class CalibratedDesign:
+    """The best cell of a calibration.
+
+    Attributes
+    ----------
+    p, q
+        Its efficacy and futility values: numbers, or one for each look. ``q`` is ``None`` if it was not varied.
+    type_i, power, expected_sample_size
+        Its row of the grid. The best of many noisy cells flatters itself, so quote ``oc_h0`` and ``oc_h1``.
+    design, decision
+        The calibrated trial.
+    oc_h0, oc_h1
+        Its confirmation: exact where possible, and otherwise on fresh trials.
+    meets_targets
+        Whether the confirmation meets both targets.
+    """
+
+    p: Any
+    q: Any
+    type_i: float
+    power: float
+    expected_sample_size: float
+    design: Design
+    decision: Decision
+    oc_h0: OperatingCharacteristics
+    oc_h1: OperatingCharacteristics
+    meets_targets: bool
+
+    def __repr__(self) -> str:
+        from ..present import text
+
+        return text.found_design(self)
+
+
+@attrs.frozen(repr=False, eq=False, kw_only=True)
+class Calibration:
+    """The result of :func:`calibrate_design`.
+
+    Attributes
+    ----------
+    grid
+        A row for each cell: ``p``, ``q``, ``type_i``, and, under the alternative and as run, ``power`` and
+        ``expected_sample_size``; with accrual, the expected duration and enrolment; and ``feasible``.
+    best
+        The feasible cell with the least expected size, or ``None`` if there is none.
+    alpha_target, power_target, futility_binding
+        What ``feasible`` and ``type_i`` mean.
+    """
+
+    grid: pl.DataFrame
+    best: CalibratedDesign | None
+    alpha_target: float
+    power_target: float | None
+    futility_binding: bool
+
+    def __repr__(self) -> str:
+        from ..present import text
+
+        return text.calibration(self)
+
+
+@public
+def calibrate_design(
+    cache: Cache,
+    cache_alt: Cache,
+    *,
+    alpha_target: float = 0.025,
+    power_target: float | None = 0.9,
+    efficacy_grid: Any,
+    futility_grid: Any = None,
+    futility_binding: bool | None = None,
+    decision: Any = None,
+    look_subset: Any = None,
+    minimise: str = "expected_sample_size",
+    cores: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Calibration:
+    """Score a grid of probability thresholds, and pick the feasible cell with the least expected size.
+
+    The winner is confirmed, exactly or on fresh trials, with a warning if it then misses a target.
+
+    Parameters
+    ----------
+    cache, cache_alt
+        From :func:`build_cache`, under the null and under the alternative.
+    alpha_target, power_target
+        The most type I error and the least power. Power is that of the trial as run.
+    efficacy_grid, futility_grid
+        Candidate values of ``threshold_prob``: a list that all looks share, or one list for each look, with
+        ``[]`` where the rule is off. Every combination is scored. With no ``futility_grid``, futility is
+        as in ``decision``, or off.
+    futility_binding
+        By default as in ``decision``, and otherwise false.
+    decision
+        A template, whose first criterion on each side is varied. It is needed if the cache holds several
+        effect thresholds for a side.
+    minimise
+        ``"expected_sample_size"``, ``"expected_enrolled"`` or ``"expected_duration"``, under the alternative.
+    look_subset, cores, executor, progress
+        As in :func:`evaluate_design`.
+
+    Examples
+    --------
+    >>> null, alternative = (ab.build_cache(design, prior, effect, seed=1) for effect in scenarios.values())
+    >>> ab.calibrate_design(null, alternative, efficacy_grid=[0.98, 0.99, 0.995], power_target=0.8).best.p
+    0.99
+    """
+    _check_pair(cache, cache_alt)
+    views = View.of(cache, look_subset), View.of(cache_alt, look_subset)
+    targets, minimise = Targets.read(alpha_target, power_target), read_minimise(minimise, cache_alt.accrual)
+    settings = Settings.read("auto", None, None, cores, executor, False, progress)
+    template = _template(cache, decision, futility_grid is not None, futility_binding)
+    if efficacy_grid is None:
+        raise InputError("efficacy_grid is None. Give candidate values, such as [0.98, 0.99].")
+    cells = ThresholdGrid(views[0], template, (efficacy_grid, futility_grid))
+    feasible = (pl.col("type_i") <= targets.alpha) & (pl.col("power") >= (targets.power or 0))
+    grid = cells.frame(*views).with_columns(feasible=feasible, futility_binding=template.futility_binding)
+    _warn_if_swapped(*views, cells.decision(0))
+    ranked = grid.with_row_index().filter("feasible").sort(minimise, -pl.col("power"), "type_i", maintain_order=True)
+    best = None
+    if ranked.is_empty():
+        warn(_nearest_misses(grid, targets))
+    else:
+        row = ranked.row(0, named=True)
+        best = _confirm(views, cells.decision(row["index"]), row, targets, settings)
+    goals: dict[str, Any] = {"alpha_target": targets.alpha, "power_target": targets.power}
+    return Calibration(grid=grid, best=best, futility_binding=template.futility_binding, **goals)
+
+
+def _check_pair(cache: Any, cache_alt: Any) -> None:
+    for name, value in (("cache", cache), ("cache_alt", cache_alt)):
+        if not isinstance(value, Cache):
+            raise InputError(f"{name} must come from build_cache or load_cache, but is {show(value)}.")
+    # Elsewhere accrual sets only the calendar, which is read from the alternative alone.
+    shapes_data = cache.design.description.schedule.timeline == "simulated"
+    for part in ("design", "prior", *["accrual"] * shapes_data):
+        first, second = (getattr(item, part).to_dict() for item in (cache, cache_alt))
+        for key in (key for key in {**first, **second} if first.get(key) != second.get(key)):
+            raise InputError(
+                f"cache and cache_alt must have the same {part}, but {key} is {first.get(key)} in one and "
+                f"{second.get(key)} in the other. Build both from one {part}."
+            )
+
+
+def _template(cache: Cache, decision: Any, with_futility: bool, binding: Any) -> Decision:
+    template = Decision((), (), False) if decision is None else as_decision(decision)
+    for side in SIDES[: 1 + with_futility]:
+        if not any(getattr(template, side)):
+            held = cache.threshold_grid[side]
+            if len(held) > 1:
+                raise InputError(
+                    f"The cache holds several effect thresholds for {side}: {show(list(held))}. Give decision, a "
+                    f"template whose {side} rule says which to use."
+                )
+            rule: dict[str, Any] = {side: (Criterion(held[0], 0.5),)}
+            template = attrs.evolve(template, **rule)
+    return template if binding is None else attrs.evolve(template, futility_binding=flag("futility_binding", binding))
+
+
+def _warn_if_swapped(null: View, alternative: View, decision: Decision) -> None:
+    threshold = next(item for item in plan_on(null, decision).rules.thresholds() if item is not None)
+    weaker, stronger = (view.probability(threshold, -1).mean() for view in (null, alternative))
+    if stronger <= weaker or null.cache.effect == alternative.cache.effect:
+        warn(
+            f"The caches look swapped, or the same: cache, at {dict(null.cache.effect)}, favours the treatment no less "
+            f"than cache_alt, at {dict(alternative.cache.effect)}. Give the null first, and check the design's "
+            "alternative."
+        )
+
+
+def _nearest_misses(grid: pl.DataFrame, targets: Targets) -> str:
+    safe, strong = grid.filter(pl.col("type_i") <= targets.alpha), grid.filter(pl.col("power") >= (targets.power or 0))
+    nearest = {
+        "the most power" + " within the type I target" * (len(safe) > 0): (safe if len(safe) else grid).sort("power")[
+            -1
+        ],
+        "the least type I error" + " with the power" * (len(strong) > 0): (strong if len(strong) else grid).sort(
+            "type_i"
+        )[0],
+    }
+    layout = "is at p = {p}, q = {q}, with type I error {type_i:.4f} and power {power:.4f}"
+    misses = [f"{label} {layout.format(**row.row(0, named=True))}" for label, row in nearest.items()]
+    return (
+        f"No cell meets alpha_target = {targets.alpha:g} and power_target = {targets.power}. The nearest misses: "
+        f"{'; '.join(misses)}. Widen the grid, or enlarge the trial."
+    )
+
+
+def _confirm(
+    views: tuple[View, View], decision: Decision, row: dict[str, Any], targets: Targets, settings: Settings
+) -> CalibratedDesign:
+    judge, results = None, []
+    for view in views:
+        cache, judge = view.cache, Judge(plan_on(view, decision), judge)
+        fresh = attrs.evolve(settings, n_trials=cache.n_trials, seed=cache.seed).fresh()
+        results += evaluate_all(judge, [as_scenario(cache.effect, view.design, cache.accrual)], fresh)
+    missed = targets.misses(results[:1], results[1])
+    if missed:
+        warn(
+            f"The grid's best cell, p = {row['p']} and q = {row['q']}, misses a target when confirmed "
+            f"{confirmed_by(results[0])}: {' and '.join(missed)}. It won by the luck of its trials. Use more trials "
+            "or a stricter target, or optimise_design."
+        )
+    figures = {key: row[key] for key in ("p", "q", "type_i", "power", "expected_sample_size")}
+    confirmation: dict[str, Any] = {"oc_h0": results[0], "oc_h1": results[1], "meets_targets": not missed}
+    return CalibratedDesign(**figures, design=views[0].design, decision=decision, **confirmation)

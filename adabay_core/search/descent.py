@@ -1,0 +1,156 @@
+"""The smooth part of a search: SLSQP over the thresholds, the final size and the timing together."""
+
+import math
+import warnings
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+from scipy.special import softmax
+
+from ..endpoint import Array
+from .problem import Problem
+from .space import LEAST_Z, Ruler, Schedule
+
+# Beyond this z a rule has no gradient left to follow.
+_FLAT_Z = 5.5
+# No stage is more than e to this power times the last one, or less than its inverse.
+_UNEVEN = 2.5
+# The relative step of a difference quotient in a look's size.
+_SIZE_STEP = 0.04
+# Scales the cost so that its curvature is near 1, which is what SLSQP first assumes.
+_COST_SCALE = 20.0
+# The cost of missing a target by 1 on the probit scale: a few times what meeting it would cost.
+_PENALTY = 2 * _COST_SCALE
+# Each round of the solver stays this close to its start, which keeps it off the flat ground far away.
+_ROUNDS, _REACH = 8, 0.6
+# A round ends when so many evaluations have not gained so much. Discrete or simulated figures jitter, and the
+# solver must not chase that.
+_PROGRESS = {False: (2e-4, 25), True: (5e-3, 12)}
+
+
+class _Stalled(Exception):
+    """The solver has stopped making progress."""
+
+
+def slopes(problem: Problem, theta: Array, schedule: Schedule) -> Array:
+    """The smooth figures' derivatives, with a column for each threshold parameter."""
+    step, here = problem.surface.step, _smooth(problem, theta, schedule)
+    columns = [(_smooth(problem, theta + step * unit, schedule) - here) / step for unit in np.eye(len(theta))]
+    return np.array(columns).reshape(len(theta), len(here)).T
+
+
+def _smooth(problem: Problem, theta: Array, schedule: Schedule) -> Array:
+    return problem.figures(problem.space.plan(theta, schedule, False), True)
+
+
+class Descent:
+    """One run of the solver. With no ruler, the schedule stays as it is.
+
+    The solver's sizes are real numbers. Figures are computed at the nearest schedule on the ruler, and carried
+    the rest of the way by the latest derivatives.
+    """
+
+    def __init__(self, problem: Problem, theta: Array, schedule: Schedule, ruler: Ruler | None = None) -> None:
+        self._problem, self._schedule, self._ruler, self._n = problem, schedule, ruler, len(theta)
+        self._sized, self._timed = (
+            ruler is not None and name in problem.space.vary for name in ("sample_size", "timing")
+        )
+        self._bounds = [(LEAST_Z, _FLAT_Z)] * len(theta)
+        start, stages = list(theta), np.diff(schedule, prepend=0)
+        if ruler and self._sized:
+            start.append(0.0)
+            self._bounds.append(
+                (math.log(len(schedule) * ruler.unit / schedule[-1]), math.log(ruler.most / schedule[-1]))
+            )
+        if self._timed:
+            start += np.log(stages[:-1] / stages[-1]).tolist()
+            self._bounds += [(-_UNEVEN, _UNEVEN)] * (len(schedule) - 1)
+        self._start = np.clip(start, *np.transpose(self._bounds))
+        figures = _smooth(problem, theta, schedule)
+        self._by_size, self._unit_cost = np.zeros((len(figures), len(schedule))), figures[0] or 1.0
+        self._gradient_at: tuple[bytes, Array] = b"", figures
+
+    def run(self, strongest: bool = False) -> tuple[Array, Array]:
+        """The thresholds and sizes of the least cost or, if ``strongest``, of the most power."""
+        first = 2 if strongest else 1
+
+        def objective(figures: Array, size: Any) -> Any:
+            cost = figures[0] / self._unit_cost
+            if self._problem.smallest and self._sized:
+                cost = size / self._schedule[-1] + 1e-3 * cost
+            return -figures[1] if strongest else _COST_SCALE * cost
+
+        def watched(x: Array) -> float:
+            """The objective. SLSQP may end far from its best point, so that is kept here."""
+            nonlocal best, least, idle
+            figures = self._figures(x)
+            value = objective(figures, self._sizes(x)[-1])
+            merit = value + _PENALTY * np.maximum(-figures[first:], 0).sum()
+            idle = 0 if merit < least - gain else idle + 1
+            if merit < least:
+                best, least = x.copy(), merit
+            if idle > patience:
+                raise _Stalled
+            return value
+
+        gain, patience = _PROGRESS[self._problem.surface.noisy]
+        best, least, (lowest, highest) = self._start, math.inf, np.transpose(self._bounds)
+        limits = {"type": "ineq", "fun": lambda x: self._figures(x)[first:], "jac": lambda x: self._gradient(x)[first:]}
+        for _ in range(_ROUNDS):
+            start, before, idle = best, least, 0
+            self._gradient(start)
+            with warnings.catch_warnings(), suppress(_Stalled):
+                warnings.filterwarnings("ignore", "Values in x were outside bounds")
+                minimize(
+                    watched,
+                    start,
+                    jac=lambda x: np.array(objective(self._gradient(x), self._size_slopes(x)[-1])),
+                    method="SLSQP",
+                    bounds=Bounds(np.maximum(lowest, start - _REACH), np.minimum(highest, start + _REACH)),
+                    constraints=limits,
+                    options={"maxiter": 30, "ftol": 2e-4},
+                )
+            if least > before - 3 * gain:
+                break
+        return best[: self._n], self._sizes(best)
+
+    def _sizes(self, x: Array) -> Array:
+        sizes = np.array(self._schedule, dtype=float)
+        if self._timed:
+            sizes = sizes[-1] * softmax([*x[self._n + self._sized :], 0]).cumsum()
+        return sizes * math.exp(x[self._n]) if self._sized else sizes
+
+    def _size_slopes(self, x: Array) -> Array:
+        return np.transpose([(self._sizes(x + 1e-6 * unit) - self._sizes(x)) / 1e-6 for unit in np.eye(len(x))])
+
+    def _snap(self, x: Array) -> Schedule:
+        return self._ruler.snap(self._sizes(x)) if self._ruler else self._schedule
+
+    def _figures(self, x: Array) -> Array:
+        schedule = self._snap(x)
+        return _smooth(self._problem, x[: self._n], schedule) + self._by_size @ (self._sizes(x) - schedule)
+
+    def _gradient(self, x: Array) -> Array:
+        if self._gradient_at[0] != x.tobytes():
+            theta, schedule = x[: self._n], self._snap(x)
+            by_theta = slopes(self._problem, theta, schedule)
+            for look in range(len(schedule) - (not self._sized)) if self._ruler else ():
+                low, high = (self._moved(schedule, look, way) for way in (-1, 1))
+                change = _smooth(self._problem, theta, high) - _smooth(self._problem, theta, low)
+                self._by_size[:, look] = change / ((high[look] - low[look]) or 1)
+            gradient = self._by_size @ self._size_slopes(x)
+            gradient[:, : self._n] = by_theta
+            self._gradient_at = x.tobytes(), gradient
+        return self._gradient_at[1].copy()
+
+    def _moved(self, schedule: Schedule, look: int, way: int) -> Schedule:
+        """The schedule with one look a little earlier or later, if there is room."""
+        assert self._ruler is not None
+        sizes, unit = [0, *schedule, math.inf], self._ruler.unit
+        room = abs(sizes[look + 1 + way] - schedule[look])
+        if room > 1.5 * unit:
+            sizes[look + 1] += way * max(min(_SIZE_STEP * schedule[look], room / 3), unit)
+        moved = self._ruler.snap(sizes[1:-1])
+        return moved if moved[:look] == schedule[:look] else schedule

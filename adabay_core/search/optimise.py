@@ -1,0 +1,261 @@
+"""The design that meets its targets at the least cost."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..checks import POSITIVE, PROBABILITY, choose, context, is_list, public, show
+from ..engine.evaluation import evaluate_all
+from ..engine.exact import NotExact
+from ..engine.judge import Judge
+from ..engine.results import OperatingCharacteristics
+from ..engine.runner import counter
+from ..errors import InputError, gathered_warnings, warn
+from ..spec.decision import Decision
+from ..spec.design import Design
+from ..spec.plan import Plan
+from ..spec.scenario import Scenario, as_scenario, true_effect
+from ..spec.settings import Settings
+from .problem import Problem
+from .shapes import read_shape
+from .solver import Solver
+from .space import Ruler, Space
+from .surfaces import ExactSurface, SimulatedSurface
+from .targets import COSTS, Targets, confirmed_by, read_minimise
+
+_VARIABLE = ("efficacy", "futility", "sample_size", "timing")
+# A simulated search aims this many standard errors inside each target, which is 95% confidence. If fresh
+# trials then miss a target, it goes on to the next margin.
+_MARGINS = (1.645, 2.6, 3.6)
+
+
+@attrs.frozen(repr=False, kw_only=True)
+class OptimisedDesign:
+    """The result of :func:`optimise_design`.
+
+    Attributes
+    ----------
+    design, decision
+        The trial that was found.
+    oc_h0, oc_h1
+        Its operating characteristics: exact, or on trials that the search never saw. With several nulls,
+        ``oc_h0`` is the one with the largest type I error.
+    oc_nulls
+        Those under every null, in the order given.
+    meets_targets
+        Whether they meet the targets. Only a simulated confirmation can fail to.
+    """
+
+    design: Design
+    decision: Decision
+    oc_h0: OperatingCharacteristics
+    oc_h1: OperatingCharacteristics
+    oc_nulls: tuple[OperatingCharacteristics, ...]
+    meets_targets: bool
+
+    def __repr__(self) -> str:
+        from ..present import text
+
+        return text.found_design(self)
+
+
+@public
+def optimise_design(
+    design: Any,
+    prior: Any,
+    decision: Any,
+    *,
+    effect_null: Any,
+    effect_alt: Any,
+    alpha_target: float = 0.025,
+    power_target: float | None = None,
+    vary: Any = ("efficacy",),
+    shape: Any = "free",
+    minimise: str = "expected_sample_size",
+    null_weight: float = 0,
+    max_size: float | None = None,
+    accrual: Any = None,
+    method: str = "auto",
+    n_trials: int | None = None,
+    seed: int | None = None,
+    cores: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> OptimisedDesign:
+    """Find the thresholds, size and timing that meet the targets at the least cost.
+
+    Thresholds come back with four significant figures in 1 - p, and the targets hold for those digits.
+    Targets that cannot be met are an error, which says how near the search came.
+
+    Parameters
+    ----------
+    decision
+        A template. The first criterion on each side is varied, and a rule that is off at a look stays off.
+    effect_null, effect_alt
+        Scenarios. With a list of nulls, the type I target holds for each.
+    alpha_target, power_target
+        With no power target, the efficacy thresholds are set to spend the type I error and no more.
+    vary
+        Any of ``"efficacy"``, ``"futility"``, ``"sample_size"`` and ``"timing"``.
+    shape
+        ``"free"`` gives each look its own thresholds or, with no power target, shifts the template's together.
+        The others are ``"pocock"``, ``"obrien_fleming"``, ``"haybittle_peto"``, ``"lan_demets_obrien_fleming"``,
+        ``"lan_demets_pocock"``, and a spending function ``shape(t)`` or ``shape(t, alpha)``. With those, all
+        looks share one futility threshold.
+    minimise
+        ``"expected_sample_size"``, ``"expected_enrolled"``, ``"expected_duration"`` or ``"max_sample_size"``.
+    null_weight
+        The weight of the null in that expectation. Several nulls share it equally.
+    max_size
+        The largest final size. By default twice what the power needs, or the design's own if that is more.
+    design, prior, accrual, method, n_trials, seed, cores, executor, progress
+        As in :func:`evaluate_design`. A simulated search aims a little inside the targets; more trials narrow that.
+
+    Examples
+    --------
+    >>> best = ab.optimise_design(
+    ...     design, prior, decision, effect_null=scenarios["null"], effect_alt=scenarios["alternative"],
+    ...     shape="obrien_fleming",
+    ... )
+    >>> 0.024 < best.oc_h0.alpha <= 0.025
+    True
+    """
+    plan, targets = Plan.read(design, prior, decision, accrual), Targets.read(alpha_target, power_target)
+    settings = Settings.read(method, n_trials, seed, cores, executor, False, progress)
+    scenarios = _read_scenarios(effect_null, effect_alt, plan)
+    chosen = vary if is_list(vary) or isinstance(vary, set | frozenset) else [vary]
+    question = _Question(
+        plan,
+        scenarios,
+        targets,
+        frozenset(choose("vary", item, _VARIABLE) for item in chosen),
+        read_shape(shape, targets.alpha),
+        read_minimise(minimise, plan.accrual, ["max_sample_size"]),
+        PROBABILITY.check("null_weight", null_weight),
+        None if max_size is None else POSITIVE.check("max_size", max_size),
+    )
+    if settings.method != "simulate":
+        try:
+            return question.answer(settings, exact=True)
+        except NotExact as reason:
+            if settings.method == "exact":
+                raise InputError(f"method is 'exact'. {reason} Use method='simulate'.") from None
+    return question.answer(attrs.evolve(settings, method="simulate"), exact=False)
+
+
+def _read_scenarios(effect_null: Any, effect_alt: Any, plan: Plan) -> list[Scenario]:
+    nulls = list(effect_null) if is_list(effect_null) else [effect_null]
+    if not nulls:
+        raise InputError("effect_null is empty. Give a scenario, or a list of them.")
+    scenarios = []
+    for name, effect in (*(("effect_null", null) for null in nulls), ("effect_alt", effect_alt)):
+        with context(name):
+            scenarios.append(as_scenario(effect, plan.design, plan.accrual, "The scenario"))
+    return scenarios
+
+
+@attrs.frozen
+class _Question:
+    plan: Plan
+    scenarios: Sequence[Scenario]
+    targets: Targets
+    vary: frozenset[str]
+    shape: Any
+    minimise: str
+    null_weight: float
+    max_size: float | None
+
+    def __attrs_post_init__(self) -> None:
+        """Refuse settings that contradict each other, or that the search would have to ignore."""
+        vary, design = self.vary, self.plan.design
+        costed = self.minimise != "expected_sample_size" or self.null_weight > 0
+        null, alternative = (true_effect(self.scenarios[index], design) for index in (0, -1))
+        sign = 1 if design.alternative == "greater" else -1
+        faults = {
+            f"vary is empty. Choose from: {', '.join(_VARIABLE)}.": not vary,
+            f"vary is {show(sorted(vary))}, but with no power_target only 'efficacy' can be set. Give power_target.": (
+                self.targets.power is None and vary != {"efficacy"}
+            ),
+            "minimise and null_weight have no use without a power_target. Give one.": (
+                self.targets.power is None and costed
+            ),
+            "shape is for the efficacy thresholds, which vary does not include. Add 'efficacy' to vary.": (
+                self.shape != "free" and "efficacy" not in vary
+            ),
+            "vary includes 'futility', but the decision has no futility rule before the last look. Give it one.": (
+                "futility" in vary and not any(self.plan.rules.futility)
+            ),
+            "vary includes 'timing', but the design has one look. Add looks.": "timing" in vary and design.n_looks == 1,
+            "minimise is 'max_sample_size', but the size is fixed. Add 'sample_size' to vary.": (
+                self.minimise == "max_sample_size" and "sample_size" not in vary
+            ),
+            f"max_size is {self.max_size}, below the design's {design.schedule[-1]}. Add 'sample_size' to vary.": (
+                "sample_size" not in vary and (self.max_size or math.inf) < design.schedule[-1]
+            ),
+            f"effect_alt, a {design.effect_scale} of {alternative}, is no better than effect_null, at {null}, so no "
+            "design has the power. Check whether they are swapped, and check the design's alternative.": (
+                self.targets.power is not None and None not in (null, alternative) and sign * (alternative - null) <= 0  # type: ignore[operator]
+            ),
+        }
+        for message in (message for message, found in faults.items() if found):
+            raise InputError(message)
+
+    def answer(self, settings: Settings, exact: bool) -> OptimisedDesign:
+        plan, cost = self.plan, COSTS.get(self.minimise, "size")
+        space = Space(plan, self.vary, self.shape, per_look=self.shape == "free" and self.targets.power is not None)
+        surface = (
+            ExactSurface(plan, self.scenarios, cost)
+            if exact
+            else SimulatedSurface(plan, self.scenarios, cost, settings)
+        )
+        ruler, found, fresh = Ruler.of(plan, self.max_size, "sample_size" not in self.vary), None, settings
+        for margin in [0.0] if exact else _MARGINS:
+            with counter(settings, "Searching") as tick, gathered_warnings(give=False):
+                aim = self._inside(margin, settings.n_trials)
+                smallest = self.minimise == "max_sample_size"
+                problem = Problem(space, surface, aim, len(self.scenarios) - 1, self.null_weight, smallest, tick)
+                Solver(problem, ruler, self.max_size is not None).solve()
+            if problem.best is None:
+                break
+            fresh = fresh.fresh()
+            *nulls, alternative = evaluate_all(Judge(problem.best.plan), self.scenarios, fresh)
+            missed = self.targets.misses(nulls, alternative)
+            results: dict[str, Any] = {"oc_h0": max(nulls, key=lambda oc: oc.alpha), "oc_h1": alternative}
+            parts: dict[str, Any] = {"design": alternative.design, "decision": alternative.decision}
+            found = OptimisedDesign(**parts, **results, oc_nulls=tuple(nulls), meets_targets=not missed)
+            if not missed:
+                return found
+        if found is None:
+            raise InputError(self._failure(problem, exact))
+        how = confirmed_by(found.oc_h0)
+        warn(f"The design misses a target when confirmed {how}: {' and '.join(missed)}. Use more trials.")
+        return found
+
+    def _inside(self, margin: float, n_trials: int) -> Targets:
+        """The targets, less some standard errors and a little for rounding."""
+
+        def room(p: float) -> float:
+            return min(margin * float(np.sqrt(p * (1 - p) / n_trials)), min(p, 1 - p) / 2) + 1e-11
+
+        alpha, power = self.targets.alpha, self.targets.power
+        return Targets(alpha - room(alpha), None if power is None else power + room(power))
+
+    def _failure(self, problem: Problem, exact: bool) -> str:
+        if problem.strongest is None:
+            remedy = "Choose another shape" if "efficacy" in self.vary else "Add 'efficacy' to vary"
+            return (
+                f"No design within reach has a type I error of at most alpha_target = {self.targets.alpha:g}. {remedy}."
+            )
+        design = problem.strongest.plan.design
+        remedy = "Raise max_size" if "sample_size" in self.vary else "Add 'sample_size' to vary"
+        aimed = (
+            "" if exact else f" A simulated search needs {problem.targets.power:.4f}; more trials narrow that margin."
+        )
+        return (
+            f"power_target is {self.targets.power:g}, but within alpha_target = {self.targets.alpha:g} the most power "
+            f"found is {problem.strongest.power:.4f}, with {design.schedule[-1]:,.10g} {design.unit}.{aimed} {remedy}, "
+            "or lower the target."
+        )

@@ -1,0 +1,153 @@
+"""A search's question: which figures a point has, and the best point seen that meets the targets."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from ..endpoint import Array
+from ..spec.plan import Plan
+from .shapes import nominal
+from .space import LEAST_Z, MOST_Z, Schedule, Space
+from .surfaces import ExactSurface, Outcome, SimulatedSurface
+from .targets import Targets
+
+# Close enough to a target, on the probit scale. It is about one step in the fourth figure of 1 - p.
+_CLOSE = 2e-5
+# A stepped surface is not searched more finely than this, in z.
+_CLOSE_IF_STEPPED = 1e-3
+
+
+class Point(NamedTuple):
+    """A design with rounded thresholds, and its figures. A lower ``rank`` is better."""
+
+    theta: Array
+    plan: Plan
+    power: float
+    rank: tuple[float, ...]
+
+
+def probit(p: float) -> float:
+    """The scale on which error rates are nearly linear in the thresholds."""
+    return float(ndtri(min(max(p, 1e-15), 1 - 1e-15)))
+
+
+class Problem:
+    """The surface's scenarios are the nulls and, last, the alternative."""
+
+    def __init__(
+        self,
+        space: Space,
+        surface: ExactSurface | SimulatedSurface,
+        targets: Targets,
+        n_nulls: int,
+        null_weight: float,
+        smallest: bool,
+        tick: Callable[[], object],
+    ) -> None:
+        self.space, self.surface, self.targets, self.smallest = space, surface, targets, smallest
+        self._n_nulls, self._null_weight, self._tick = n_nulls, null_weight, tick
+        self._outcome = functools.lru_cache(maxsize=4096)(self._evaluate)
+        #: The best point that meets both targets, and the most powerful that meets the type I target.
+        self.best: Point | None = None
+        self.strongest: Point | None = None
+
+    def prepare(self, sizes: list[float]) -> None:
+        """Announce the sizes that coming schedules will use."""
+        self.surface.prepare(sizes)
+        self._outcome.cache_clear()
+
+    def alternative(self, plan: Plan, smooth: bool) -> Outcome:
+        """The figures under the alternative."""
+        return self._outcome(plan, self._n_nulls, smooth)
+
+    def figures(self, plan: Plan, smooth: bool) -> Array:
+        """The mean cost, then the slack in the power and in each type I error, on the probit scale."""
+        nulls, alternative = self._nulls(plan, smooth), self.alternative(plan, smooth)
+        cost = (1 - self._null_weight) * alternative.cost + self._null_weight * np.mean([item.cost for item in nulls])
+        spare = [probit(self.targets.alpha) - probit(item.crossed[-1]) for item in nulls]
+        return np.array([cost, probit(alternative.power) - probit(self.targets.power or 0), *spare])
+
+    def record(self, theta: Array, schedule: Schedule) -> Array:
+        """The true figures of a point, once rounded. It is kept if it is the best so far."""
+        plan = self.space.plan(theta, schedule, True)
+        figures = self.figures(plan, False)
+        if figures[2:].min() >= 0:
+            power = self.alternative(plan, False).power
+            point = Point(theta.copy(), plan, power, (schedule[-1] * self.smallest, figures[0], -power))
+            if self.strongest is None or power > self.strongest.power:
+                self.strongest = point
+            if figures[1] >= 0 and (self.best is None or point.rank < self.best.rank):
+                self.best = point
+        return figures
+
+    def spend(self, theta: Array, schedule: Schedule, rough: bool = False) -> Array:
+        """Move the efficacy thresholds together, until they spend the type I error and no more."""
+        space = self.space
+        if not space.n_efficacy:
+            return theta
+        close = 0.01 if rough else _CLOSE_IF_STEPPED if self.surface.stepped else _CLOSE
+        if callable(space.shape):
+            return self._spend_by_look(theta, schedule, space.shape(space.fractions(schedule)), close, rough)
+        along = np.arange(len(theta)) < space.n_efficacy
+        z = theta[along] if space.shape != "free" or space.per_look else np.clip(space.efficacy(theta, schedule), -6, 6)
+
+        def slack(shift: float) -> float:
+            plan = space.plan(theta + shift * along, schedule, not rough)
+            return probit(self.targets.alpha) - probit(max(item.crossed[-1] for item in self._nulls(plan, rough)))
+
+        return theta + along * least_feasible(slack, (LEAST_Z - z.min(), MOST_Z - z.min()), close)
+
+    def _spend_by_look(self, theta: Array, schedule: Schedule, spent: Array, close: float, rough: bool) -> Array:
+        space, theta = self.space, np.concatenate(([0.0], theta[1:]))
+        spent = spent * min(1, self.targets.alpha / max(spent[-1], 1e-300))
+        guesses = nominal(spent)
+
+        def slack(index: int, offset: float) -> float:
+            space.offsets[index] = offset
+            nulls = self._nulls(space.plan(theta, schedule, not rough), rough)
+            crossed = max(item.crossed[space.looks["efficacy"][index]] for item in nulls)
+            return probit(spent[index]) - probit(crossed) - 1e-12 * (crossed > spent[index])
+
+        # A predictive rule makes early looks depend on the last, so the looks are then solved again.
+        for _ in range(3 if None in space.base.rules.thresholds() else 1):
+            for index, guess in enumerate(guesses):
+                # Where trials are too few to see so small an error, a look keeps near its nominal level.
+                least = -0.25 if spent[index] < self.surface.resolution else LEAST_Z - guess
+                bounds, start = (least, max(MOST_Z - guess, 0)), space.offsets[index]
+                space.offsets[index] = least_feasible(functools.partial(slack, index), bounds, close, start)
+        return theta
+
+    def _nulls(self, plan: Plan, smooth: bool) -> list[Outcome]:
+        return [self._outcome(plan, index, smooth) for index in range(self._n_nulls)]
+
+    def _evaluate(self, plan: Plan, scenario: int, smooth: bool) -> Outcome:
+        self._tick()
+        return self.surface.outcome(plan, scenario, smooth)
+
+
+def least_feasible(
+    slack: Callable[[float], float], bounds: tuple[float, float], close: float, start: float = 0
+) -> float:
+    """The least x with ``slack(x) >= 0``, or the upper bound. The slack rises at a slope near 1, perhaps in steps."""
+    seen: dict[float, float] = {}
+
+    def probe(x: float) -> float:
+        if x not in seen:
+            seen[x] = slack(x)
+        return 0.0 if 0 <= seen[x] < close else seen[x] - close / 2
+
+    x, reach = min(max(start, bounds[0]), bounds[1]), 1.0
+    while (gap := probe(x)) != 0:
+        step = -math.copysign(min(max(abs(gap), close) * reach, reach), gap)
+        if (further := min(max(x + step, bounds[0]), bounds[1])) == x:
+            break
+        if probe(further) * gap < 0:
+            brentq(probe, x, further, xtol=close, disp=False)
+            break
+        x, reach = further, 2 * reach
+    return min((x for x, value in seen.items() if value >= 0), default=bounds[1])

@@ -1,0 +1,188 @@
+"""The course of a search: a sensible start, the smooth optimum, and then whole sizes and rounded thresholds."""
+
+import math
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+from ..endpoint import Array
+from .descent import Descent, slopes
+from .problem import Point, Problem, probit
+from .space import LEAST_Z, MOST_Z, Ruler, Schedule
+from .surfaces import SimulatedSurface
+
+# Unless max_size says otherwise, a design may grow to this many times the size that first gives the power.
+_GROWTH = 2
+# Simulated schedules are first chosen among this many evenly spaced looks.
+_CANDIDATE_LOOKS = 48
+# On a stepped surface: the random restarts near the best point, their spread in z, and the smaller sizes tried.
+_SHAKES, _SHAKE, _TEETH = 40, 0.06, 12
+
+
+class Solver:
+    """Leaves its answer in ``problem.best``."""
+
+    def __init__(self, problem: Problem, ruler: Ruler, capped: bool) -> None:
+        self._problem, self._space, self._ruler, self._capped = problem, problem.space, ruler, capped
+        self._sized = "sample_size" in self._space.vary
+        self._moves = self._sized or "timing" in self._space.vary
+
+    def solve(self) -> None:
+        """Run the whole search."""
+        problem, space = self._problem, self._space
+        schedule = space.base.design.schedule
+        if problem.targets.power is None:
+            problem.record(problem.spend(self._first_guess(schedule), schedule), schedule)
+            return
+        theta, schedule = self._start(self._ruler.snap(schedule) if self._moves else schedule)
+        sizes = np.array(schedule, dtype=float)
+        if len(theta) > space.n_efficacy or space.per_look or "timing" in space.vary:
+            theta, sizes = Descent(problem, theta, schedule, self._coarse_ruler(schedule)).run()
+        self.finish(theta, sizes)
+
+    def finish(self, theta: Array, sizes: Array) -> None:
+        """From near the optimum to the best design that truly meets the targets."""
+        problem = self._problem
+        schedule = self._ruler.snap(sizes) if self._moves else self._space.base.design.schedule
+        if self._sized:
+            schedule = self._search_size(theta, sizes)
+        else:
+            self._settle(theta, schedule)
+        if len(theta) <= min(self._space.n_efficacy, 1):
+            return
+        if problem.best is None:
+            theta = Descent(problem, theta, schedule).run(strongest=True)[0]
+            self._settle(theta, schedule)
+        if problem.best is not None and self._moves:
+            self._settle(Descent(problem, problem.best.theta, schedule).run()[0], schedule)
+        if problem.surface.stepped:
+            self._shake(theta, schedule)
+
+    def _first_guess(self, schedule: Schedule) -> Array:
+        space, z = self._space, -ndtri(self._problem.targets.alpha)
+        if space.per_look:
+            efficacy = (z + 0.2) / space.fractions(schedule) ** 0.2
+        else:
+            efficacy = np.array([0.0 if callable(space.shape) or space.shape == "free" else z + 0.2])
+        futility = np.clip(space.given("futility"), -2, 2)
+        return np.concatenate((efficacy[: space.n_efficacy], futility[: space.n_futility]))
+
+    def _start(self, schedule: Schedule) -> tuple[Array, Schedule]:
+        """Thresholds that spend the type I error, and a size that about gives the power."""
+        problem, theta = self._problem, self._first_guess(schedule)
+        fractions, null = np.array(schedule) / schedule[-1], probit(problem.targets.alpha)
+        theta[self._space.n_efficacy :] = 3.0  # futility waits until the size is known
+        for _ in range(12):
+            theta = problem.spend(theta, schedule, rough=True)
+            reached = probit(problem.alternative(self._space.plan(theta, schedule, False), True).power) - null
+            # The probit of the power grows as the root of the size.
+            growth = np.clip(((probit(problem.targets.power or 0) - null) / max(reached, 0.1)) ** 2, 0.2, 4)
+            resized = self._ruler.snap(fractions * min(schedule[-1] * growth, self._ruler.most))
+            if not self._sized or abs(growth - 1) < 0.01 or resized == schedule:
+                break
+            if reached <= 0.1 and schedule[-1] > 50 * self._space.base.design.schedule[-1]:
+                break  # more patients are not bringing any power
+            schedule = resized
+        if self._sized and not self._capped:
+            most = max(_GROWTH * schedule[-1], self._space.base.design.schedule[-1])
+            self._ruler = attrs.evolve(self._ruler, most=min(self._ruler.most, most))
+        return problem.spend(self._wake_futility(theta, schedule), schedule, rough=True), schedule
+
+    def _wake_futility(self, theta: Array, schedule: Schedule) -> Array:
+        """Set each futility threshold where it costs a little power, so that it has a gradient."""
+        problem, theta = self._problem, theta.copy()
+        for index in range(self._space.n_efficacy, len(theta)):
+            share = 0.1 * (1 - (problem.targets.power or 0)) / self._space.n_futility
+            before = problem.alternative(self._space.plan(theta, schedule, False), True)
+            while theta[index] > LEAST_Z + 0.5:
+                theta[index] -= 0.4
+                after = problem.alternative(self._space.plan(theta, schedule, False), True)
+                if before.power - after.power > share / 2:
+                    break
+        return theta
+
+    def _coarse_ruler(self, schedule: Schedule) -> Ruler | None:
+        """The sizes for the smooth search. Simulated ones are few, so that one set of trials serves them all."""
+        ruler = self._ruler
+        if not self._moves or not isinstance(self._problem.surface, SimulatedSurface):
+            return ruler if self._moves else None
+        most, count = min(ruler.most, _GROWTH * schedule[-1]), max(_CANDIDATE_LOOKS, 4 * len(schedule))
+        ruler = attrs.evolve(ruler, most=most, unit=ruler.unit * math.ceil(most / count / ruler.unit))
+        sizes = {
+            size for step in range(1, count + 2) for size in attrs.evolve(ruler, fixed=False).snap([step * ruler.unit])
+        }
+        self._problem.prepare(sorted({*sizes, *schedule}))
+        return ruler
+
+    def _settle(self, theta: Array, schedule: Schedule, tries: int = 6) -> None:
+        """At one schedule: spend the type I error, and trade cost for power until the power is just met."""
+        problem = self._problem
+        theta = problem.spend(theta, schedule)
+        spare = problem.record(theta, schedule)[1]
+        if len(theta) <= min(self._space.n_efficacy, 1):
+            return
+        way = self._way_to_power(slopes(problem, theta, schedule))
+        moved, gain, aim = 0.0, 1.0, 2e-3 if problem.surface.stepped else 1e-4
+        for _ in range(tries):
+            if 0 <= spare < 2 * aim or not way.any():
+                break
+            step = float(np.clip((aim - spare) / gain, *np.array([-0.5, 0.5]) / np.abs(way).max()))
+            moved, before = moved + step, spare
+            spare = problem.record(problem.spend(np.clip(theta + moved * way, LEAST_Z, MOST_Z), schedule), schedule)[1]
+            gain = float(np.clip((spare - before) / step, 0.3, 3))
+
+    def _way_to_power(self, derivatives: Array) -> Array:
+        """The shortest move that adds 1 to the probit of the power and, if efficacy varies, keeps the type I error."""
+        power, alpha = derivatives[1], derivatives[2:].mean(axis=0)
+        way = power - alpha * (power @ alpha) / (alpha @ alpha) if self._space.n_efficacy and alpha.any() else power
+        return way / (way @ power) if way @ power > 1e-10 else 0 * way
+
+    def _search_size(self, theta: Array, sizes: Array) -> Schedule:
+        """Step up until the targets are met, and then down for as long as that pays. Returns where it ended."""
+        problem, ruler, tried = self._problem, self._ruler, set()
+
+        def improves(last: float) -> bool:
+            schedule, before = ruler.snap(sizes * (min(last, ruler.most) / sizes[-1])), problem.best
+            if schedule not in tried:
+                tried.add(schedule)
+                self._settle(theta if before is None else before.theta, schedule, 3)
+            return problem.best is not before
+
+        last, step = sizes[-1], ruler.unit * max(1, round(0.004 * sizes[-1] / ruler.unit))
+        while not improves(last) and last < ruler.most:
+            last, step = last + step, 2 * step
+        # Discrete data make power a sawtooth in the size, so a miss there does not end the search.
+        patience = _TEETH if problem.surface.stepped and (problem.smallest or len(theta) < 2) else 1
+        misses = 0
+        while problem.best is not None and misses < patience:
+            if improves(_last(problem.best) - step - misses * ruler.unit):
+                misses = 0
+            elif step > 1.5 * ruler.unit:
+                step = ruler.unit * round(step / ruler.unit / 2)
+            else:
+                misses += 1
+        return max(tried, key=lambda item: item[-1]) if problem.best is None else problem.best.plan.design.schedule
+
+    def _shake(self, theta: Array, schedule: Schedule) -> None:
+        """Try points near the best that, to first order, just meet both targets. Some fall on a luckier step."""
+        problem, rng = self._problem, np.random.default_rng(0)
+        derivatives = slopes(problem, (problem.best.theta if problem.best else theta), schedule)
+        for turn in range(_SHAKES):
+            centre = problem.best or problem.strongest
+            theta = theta if centre is None or centre.plan.design.schedule != schedule else centre.theta
+            figures = problem.record(theta, schedule)
+            moved = theta + rng.normal(0, _SHAKE * (0.3, 1, 3)[turn % 3], len(theta))
+            if not self._space.per_look:
+                problem.record(problem.spend(moved, schedule), schedule)
+                continue
+            figures = figures + derivatives @ (moved - theta)
+            for _ in range(2):
+                binding = [1, 2 + int(figures[2:].argmin())]
+                fix = np.linalg.lstsq(derivatives[binding], 5e-4 - figures[binding], rcond=0.02)[0]
+                moved = np.clip(moved + np.clip(fix, -0.3, 0.3), LEAST_Z, MOST_Z)
+                figures = problem.record(moved, schedule)
+
+
+def _last(point: Point) -> float:
+    return point.plan.design.schedule[-1]

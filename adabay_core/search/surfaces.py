@@ -1,0 +1,142 @@
+"""The figures that a search follows, from the exact engine or from common random numbers.
+
+Each surface has a sharp form, which is the truth, and a smooth one, on which a gradient means something.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..endpoint import Array
+from ..engine import tally as column
+from ..engine.cache import Cache, View, fill_cache
+from ..engine.exact import TRUNCATION, Recursion
+from ..engine.judge import Judge
+from ..engine.model import Model
+from ..engine.timeline import timeline
+from ..jit import kernel
+from ..spec.decision import SIDES, Test
+from ..spec.plan import Plan
+from ..spec.scenario import Scenario
+from ..spec.settings import Settings
+from .evidence import Evidence, bar, costs, gather
+
+# Far below what a search can resolve, and it halves the lattice.
+_ROUGH_TRUNCATION = 1e-6
+# A simulated trial fires by degrees within this distance of a threshold, in z.
+_BLUR = 0.15
+
+
+class Outcome(NamedTuple):
+    """Under one scenario: the chance of crossing efficacy by each look, the power as run, and the mean cost."""
+
+    crossed: Array
+    power: float
+    cost: float
+
+
+class ExactSurface:
+    """Sums over the lattice."""
+
+    #: The step, in z, of a difference quotient.
+    step = 0.02
+    #: A smaller probability than this cannot be measured.
+    resolution = 1e-9
+
+    def __init__(self, plan: Plan, scenarios: Sequence[Scenario], cost: str) -> None:
+        self._first, self._scenarios, self._cost = Judge(plan), scenarios, cost
+        staircase = self._first.model.staircase
+        #: Whether the sharp surface moves in steps.
+        self.stepped = staircase is not None and staircase.discrete
+        self.step, self.noisy = self.step if self.stepped else 1e-3, self.stepped
+
+    def prepare(self, sizes: Sequence[float]) -> None:
+        """Any size is as good as another here."""
+
+    def outcome(self, plan: Plan, scenario: int, smooth: bool) -> Outcome:
+        """The figures of a plan under one of the scenarios."""
+        truncation = _ROUGH_TRUNCATION if smooth else TRUNCATION
+        tally = Recursion(Judge(plan, self._first), self._scenarios[scenario].truth, smooth, truncation).run().tally
+        planned = timeline(plan.design, plan.accrual)[self._cost].mean
+        saved = (tally[:, column.SUCCEEDED] + tally[:, column.FAILED]) @ (planned[-1] - planned)
+        return Outcome(tally[:, column.CROSSED].cumsum(), tally[:, column.SUCCEEDED].sum(), planned[-1] - saved)
+
+
+class SimulatedSurface:
+    """Averages over cached trials."""
+
+    step, stepped, noisy = 0.02, False, True
+
+    def __init__(self, plan: Plan, scenarios: Sequence[Scenario], cost: str, settings: Settings) -> None:
+        self._plan, self._scenarios, self._cost = plan, scenarios, cost
+        self._settings, self._first = attrs.evolve(settings, progress=False), Judge(plan)
+        self.resolution = 20 / settings.n_trials
+        self._caches: list[Cache] = []
+        self._gathered: dict[int, tuple[Any, Evidence, Array]] = {}
+
+    def prepare(self, sizes: Sequence[float]) -> None:
+        """Simulate trials with a look at each of these sizes, which schedules can then share."""
+        plan, self._caches, self._gathered = self._plan, [], {}
+        model = Model(plan.design.with_schedule(sizes), plan.prior)
+        grid = dict.fromkeys(SIDES, tuple(item for item in plan.rules.thresholds() if item is not None))
+        self._caches = [fill_cache(model, plan.accrual, item, grid, self._settings) for item in self._scenarios]
+        # Few distinct probabilities mean that the data are discrete.
+        seen = View.of(self._caches[0], None).probability(grid["efficacy"][0], 0, slice(2000))
+        self.stepped = len(np.unique(seen)) < len(seen) / 2
+
+    def outcome(self, plan: Plan, scenario: int, smooth: bool) -> Outcome:
+        """The figures of a plan under one of the scenarios."""
+        schedule, rules = plan.design.schedule, plan.rules
+        if not (self._caches and set(schedule) <= set(self._caches[0].design.schedule)):
+            self.prepare(schedule)
+        key = schedule, rules.efficacy[-1] if None in rules.thresholds() else None
+        if self._gathered.get(scenario, [None])[0] != key:
+            cache = self._caches[scenario]
+            view = View(cache, [cache.design.schedule.index(size) for size in schedule])
+            self._gathered[scenario] = key, gather(view, Judge(plan, self._first)), costs(view)[self._cost]
+        _, evidence, cost = self._gathered[scenario]
+        ramps = np.array([[_ramp(tests, smooth) for tests in side] for side in (rules.efficacy, rules.futility)])
+        succeeded, crossed, total = _follow(*evidence, ramps, cost)
+        n = self._settings.n_trials
+        return Outcome((succeeded if rules.binding else crossed).cumsum() / n, succeeded.sum() / n, total / n)
+
+
+def _ramp(tests: Sequence[Test], smooth: bool) -> tuple[float, float]:
+    """The evidence at which a rule starts to fire, and at which it surely does."""
+    if not tests:
+        return np.inf, np.inf
+    if not (smooth and 0 < tests[0].level < 1):
+        return bar(tests[0]), bar(tests[0])
+    low, high = ndtr(ndtri(tests[0].level) + np.array([-_BLUR, _BLUR]))
+    return (low, high) if tests[0].efficacy else (-high, -low)
+
+
+@kernel
+def _follow(efficacy: Array, futility: Array, ramps: Array, cost: Array) -> tuple[Array, Array, float]:
+    """Each look's successes, as run and with futility ignored, and the total cost."""
+    looks, n = efficacy.shape
+    succeeded, crossed, total = np.zeros(looks), np.zeros(looks), 0.0
+    for i in range(n):
+        running = live = 1.0
+        for look in range(looks):
+            wins = _fires(efficacy[look, i], ramps[0, look, 0], ramps[0, look, 1])
+            fails = 1.0 if look == looks - 1 else _fires(futility[look, i], ramps[1, look, 0], ramps[1, look, 1])
+            goes_on = running * (1 - wins) * (1 - fails)
+            succeeded[look] += running * wins
+            crossed[look] += live * wins
+            total += (running - goes_on) * cost[look, min(i, cost.shape[1] - 1)]
+            running, live = goes_on, live * (1 - wins)
+    return succeeded, crossed, total
+
+
+@kernel
+def _fires(evidence: float, low: float, high: float) -> float:
+    if evidence <= low:
+        return 0.0
+    if evidence >= high:
+        return 1.0
+    x = (evidence - low) / (high - low)
+    return x * x * (3 - 2 * x)

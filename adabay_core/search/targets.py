@@ -1,0 +1,55 @@
+"""What a search must achieve, and the check that its winner does."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from ..checks import OPEN_PROBABILITY, choose
+from ..engine.results import OperatingCharacteristics
+from ..errors import InputError
+from ..spec.accrual import Accrual
+
+#: What each expectation is the mean of.
+COSTS = {"expected_sample_size": "size", "expected_duration": "time", "expected_enrolled": "enrolled"}
+
+
+@attrs.frozen
+class Targets:
+    """The most type I error, and the least power, if there is such a target."""
+
+    alpha: float
+    power: float | None
+
+    @classmethod
+    def read(cls, alpha: Any, power: Any) -> "Targets":
+        """Check the user's targets."""
+        power = None if power is None else OPEN_PROBABILITY.check("power_target", power)
+        return cls(OPEN_PROBABILITY.check("alpha_target", alpha), power)
+
+    def misses(self, nulls: Sequence[OperatingCharacteristics], alternative: OperatingCharacteristics) -> list[str]:
+        """Each target that these results miss, in words."""
+        null, missed = max(nulls, key=lambda oc: oc.alpha), []
+        if null.alpha > self.alpha:
+            missed.append(f"its type I error is {_figure(null, 'alpha')}, above alpha_target = {self.alpha:g}")
+        if self.power is not None and alternative.eff_prob < self.power:
+            missed.append(f"its power is {_figure(alternative, 'eff_prob')}, below power_target = {self.power:g}")
+        return missed
+
+
+def _figure(oc: OperatingCharacteristics, name: str) -> str:
+    error = oc.standard_error[name]
+    return f"{getattr(oc, name):.5f}" + (f" (standard error {error:.5f})" if error else "")
+
+
+def confirmed_by(oc: OperatingCharacteristics) -> str:
+    """How a winner was checked."""
+    return "exactly" if oc.method == "exact" else f"on {oc.n_trials:,} fresh trials"
+
+
+def read_minimise(value: Any, accrual: Accrual | None, others: Sequence[str] = ()) -> str:
+    """Check what a search is to minimise."""
+    name = choose("minimise", value, [*COSTS, *others])
+    if accrual is None and COSTS.get(name, "size") != "size":
+        raise InputError(f"minimise is {name!r}, but there is no accrual. Give accrual=set_accrual(rate=...).")
+    return name

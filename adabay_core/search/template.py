@@ -1,0 +1,41 @@
+"""A decision whose first criterion on each side is open to a search."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import attrs
+
+from ..spec.decision import Criterion, Decision
+
+#: A value for the first criterion at each look. ``None`` switches the rule off there.
+Values = Sequence[float | None]
+
+
+def value_of(criterion: Criterion) -> float:
+    """The number that a search varies."""
+    value = criterion.threshold_prob if criterion.predictive_prob is None else criterion.predictive_prob
+    assert value is not None
+    return value
+
+
+def with_value(criterion: Criterion, value: float) -> Criterion:
+    """The same criterion at another probability."""
+    return attrs.evolve(
+        criterion, **{"threshold_prob" if criterion.predictive_prob is None else "predictive_prob": value}
+    )
+
+
+def filled(template: Decision, side: str, values: Values) -> Decision:
+    """The template with these values on one side. A rule that comes out the same at every look is stated once."""
+    rule: Any = tuple(
+        (with_value(criteria[0], value), *criteria[1:]) if criteria and value is not None else ()
+        for criteria, value in zip(template.by_look(side, len(values)), values, strict=True)
+    )
+    used = rule if side == "efficacy" else rule[:-1]
+    return attrs.evolve(template, **{side: used[0] if len(set(used)) == 1 else rule})
+
+
+def complement(p: float) -> float:
+    """1 - p, as it would be typed: 1 - 0.997 is 0.003."""
+    return float(1 - Decimal(repr(float(p))))

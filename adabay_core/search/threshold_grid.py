@@ -1,0 +1,129 @@
+"""The grid of a calibration: its cells, and each cell's figures."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+
+from ..checks import PROBABILITY, is_list, limit, show
+from ..endpoint import Array
+from ..engine.cache import View
+from ..engine.judge import Judge
+from ..engine.rescore import plan_on
+from ..errors import InputError
+from ..spec.decision import SIDES, Decision, as_test
+from .evidence import bar, costs, gather
+from .sweep import Axis, Sweep
+from .targets import COSTS
+from .template import filled, value_of, with_value
+
+MAX_CELLS = 5_000_000
+
+
+@attrs.frozen
+class _Choice(Axis):
+    """An axis, with the user's value at each bar."""
+
+    values: Array
+
+
+class ThresholdGrid:
+    """Every combination of the candidate values of a template's first criteria."""
+
+    def __init__(self, view: View, template: Decision, grids: Sequence[Any]) -> None:
+        self._design, self._template = view.design, template
+        self._per_look = [is_list(grid) and any(map(is_list, grid)) for grid in grids]
+        self._varied = [grid is not None for grid in grids]
+        self._axes = [axis for side, grid in enumerate(grids) for axis in self._read(side, grid)]
+        if not any(axis.side == 0 for axis in self._axes):
+            raise InputError(f"efficacy_grid is {show(grids[0])}. Give candidate values, such as [0.98, 0.99].")
+        self._shape = [len(axis.bars) for axis in self._axes]
+        self.n_cells = math.prod(self._shape)
+        limit("The grid", self.n_cells, MAX_CELLS, "cells")
+
+    def decision(self, cell: int) -> Decision:
+        """The decision of one cell."""
+        decision = self._template
+        for side in (side for side, varied in enumerate(self._varied) if varied):
+            values = [None if column is None else float(column[0]) for column in self._values(side, np.array([cell]))]
+            decision = filled(decision, SIDES[side], values)
+        return decision
+
+    def frame(self, null: View, alternative: View) -> pl.DataFrame:
+        """A row for each cell."""
+        cells, columns = np.arange(self.n_cells), {}
+        for side, name in enumerate("pq"):
+            by_look = self._values(side, cells) if self._varied[side] else [None]
+            if not self._per_look[side]:
+                by_look = [next((column for column in by_look if column is not None), None)]
+            series = [pl.Series(np.full(len(cells), np.nan) if x is None else x).fill_nan(None) for x in by_look]
+            columns[name] = pl.select(pl.concat_list(series)).to_series() if self._per_look[side] else series[0]
+        type_i = self._means(null, (), self._template.futility_binding)[:, 0]
+        named = {name: cost for name, cost in COSTS.items() if cost in costs(alternative, slice(1))}
+        power, *means = self._means(alternative, list(named.values()), True).T
+        return pl.DataFrame({**columns, "type_i": type_i, "power": power, **dict(zip(named, means, strict=True))})
+
+    def _read(self, side: int, grid: Any) -> list[_Choice]:
+        name, count = f"{SIDES[side]}_grid", self._design.n_looks
+        rules = self._template.by_look(SIDES[side], count)[: count - side]
+        looks = [look for look, criteria in enumerate(rules) if criteria]
+        if grid is None:
+            return [self._axis(side, [look], name, value_of(rules[look][0])) for look in looks]
+        if not self._per_look[side]:
+            if len({rules[look][0].predictive_prob is None for look in looks}) > 1:
+                raise InputError(
+                    f"{name} is one list, but the rule starts with predictive_prob at some looks and with "
+                    "threshold_prob at others. Give one list for each look."
+                )
+            if not looks:
+                raise InputError(f"{name} is given, but no look can stop for {SIDES[side]}. Remove it.")
+            return [self._axis(side, looks, name, grid)]
+        if len(grid) not in (count, count - side):
+            raise InputError(
+                f"{name} has lists for {len(grid)} looks, but the design has {count}. Give one for each look, with [] "
+                "where the rule is off."
+            )
+        wanted = [look for look in range(count - side) if np.size(grid[look])]
+        for look in set(wanted) - set(looks):
+            raise InputError(f"{name} has values at look {look + 1}, where the decision's rule is off. Give [] there.")
+        return [self._axis(side, [look], f"{name} at look {look + 1}", grid[look]) for look in wanted]
+
+    def _axis(self, side: int, looks: list[int], name: str, given: Any) -> _Choice:
+        # Rounding takes the dust off a range, such as the 0.9920000000000001 from arange.
+        values = np.unique([round(value, 14) for value in PROBABILITY.check_each(name, given)])
+        first = self._template.by_look(SIDES[side], self._design.n_looks)[looks[0]][0]
+        bars = np.array([bar(as_test(with_value(first, value), self._design, side == 0)) for value in values])
+        order = np.argsort(bars, kind="stable")
+        return _Choice(side, looks, bars[order], values[order])
+
+    def _position(self, axis: int, cells: Array) -> Array:
+        return cells // math.prod(self._shape[axis + 1 :]) % self._shape[axis]
+
+    def _values(self, side: int, cells: Array) -> list[Array | None]:
+        """Each look's value in these cells."""
+        values: list[Array | None] = [None] * self._design.n_looks
+        for index, axis in enumerate(self._axes):
+            for look in axis.looks if axis.side == side else ():
+                values[look] = axis.values[self._position(index, cells)]
+        return values
+
+    def _means(self, view: View, names: Sequence[str], with_futility: bool) -> Array:
+        cells = np.arange(self.n_cells)
+        axes = [axis if with_futility or axis.side == 0 else attrs.evolve(axis, looks=()) for axis in self._axes]
+        # A predictive probability depends on the last look's threshold, so each value of that needs its own pass.
+        groups = [cells]
+        if None in plan_on(view, self.decision(0)).rules.thresholds():
+            last = next(index for index, axis in enumerate(axes) if self._design.n_looks - 1 in axis.looks)
+            groups = [cells[self._position(last, cells) == place] for place in range(self._shape[last])]
+        means, judge = np.empty((self.n_cells, 1 + len(names))), None
+        for group in groups:
+            judge = Judge(plan_on(view, self.decision(int(group[0]))), judge)
+            sweep = Sweep(axes, self._design.n_looks, len(names))
+            for rows in view.blocks():
+                known = costs(view, rows) if names else {}
+                sweep.add(gather(view, judge, rows), [known[name] for name in names])
+            means[group] = sweep.totals()[group] / view.cache.n_trials
+        return means

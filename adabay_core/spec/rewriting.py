@@ -1,0 +1,68 @@
+"""A design file with another schedule and other rules, and all else as the user wrote it."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+
+from ..checks import fold
+from .decision import SIDES, Decision
+from .design import Design
+from .design_file import DesignFile
+
+_STRING_OR_COMMENT = re.compile(
+    r'''"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|(#[^\n]*)''', re.S
+)
+
+
+def rewritten(file: DesignFile, design: Design, decision: Decision) -> str:
+    """The file's new text."""
+    document: Any = json.loads(file.text) if file.is_json else tomlkit.parse(file.text)
+    sizes, rules = (document[_key(document, name)] for name in ("design", "decision"))
+    if design.schedule != file.plan.design.schedule:
+        sizes[_key(sizes, design.description.schedule.name)] = list(design.schedule)
+        # An option that the design does not keep only repeats the old schedule.
+        for name in set(design.description.design_options) - set(design.options):
+            sizes.pop(_key(sizes, name), None)
+    for name in (*SIDES, "futility_binding"):
+        if getattr(decision, name) != getattr(file.plan.decision, name):
+            value = decision.to_dict().get(name, [])
+            if isinstance(rules.get(_key(rules, name)), tomlkit.items.AoT | tomlkit.items.Table):
+                del rules[_key(rules, name)]
+            rules[_key(rules, name)] = value if file.is_json else tomlkit.value(_typed(value))
+    if file.is_json:
+        return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+    text = _with_comments(tomlkit.dumps(document), file.text)
+    tomllib.loads(text)
+    return text
+
+
+def _key(table: Mapping[str, Any], name: str) -> str:
+    return next((key for key in table if fold(key) == name), name)
+
+
+def _typed(value: Any) -> str:
+    """A rule as a person would type it: a line for each look."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {item!r}" for key, item in value.items()) + " }"
+    if not isinstance(value, list):
+        return json.dumps(value)
+    if value and isinstance(value[0], list):
+        return "[\n" + "".join(f"    {_typed(item)},\n" for item in value) + "]"
+    return f"[{', '.join(map(_typed, value))}]"
+
+
+def _with_comments(text: str, original: str) -> str:
+    """Comments that stood inside a replaced value move to the head of the decision's table."""
+    lost = _comments(original) - _comments(text)
+    heading = re.search(r"^\s*\[\s*decision\s*\].*\n", text, re.I | re.M)
+    at = heading.end() if heading else 0
+    return text[:at] + "".join(f"{comment}\n" for comment in lost.elements()) + text[at:]
+
+
+def _comments(text: str) -> Counter[str]:
+    return Counter(comment.rstrip() for comment in _STRING_OR_COMMENT.findall(text) if comment)
