@@ -1,11 +1,14 @@
 """Settings shared by every test and docstring example."""
 
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
 import adabay_core as ab
 from adabay_core import registry
+
+matplotlib.use("Agg")
 
 # The same examples on every run; no deadline, because a first call compiles kernels; and no
 # shrinking, which takes minutes when an example is a simulation.

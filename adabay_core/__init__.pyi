@@ -13,11 +13,16 @@ from .errors import AdabayError as AdabayError
 from .errors import AdabayWarning as AdabayWarning
 from .errors import InputError as InputError
 from .errors import PluginError as PluginError
+from .priors.borrowing import map_prior as map_prior
+from .priors.borrowing import robustify as robustify
+from .priors.diagnostics import FitDiagnostics as FitDiagnostics
 from .priors.families import Beta as Beta
 from .priors.families import Gamma as Gamma
 from .priors.families import Normal as Normal
-from .priors.families import NormalInverseGamma as NormalInverseGamma
+from .priors.fitting import fit_mixture as fit_mixture
+from .priors.joint_family import NormalInverseGamma as NormalInverseGamma
 from .priors.mixture import Mixture as Mixture
+from .priors.worth import effective_sample_size as effective_sample_size
 from .registry import register_endpoint as register_endpoint
 from .search.calibrate import CalibratedDesign as CalibratedDesign
 from .search.calibrate import Calibration as Calibration

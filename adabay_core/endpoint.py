@@ -300,3 +300,19 @@ class Staircase:
     def discrete(self) -> bool:
         """Whether the statistic is a whole number."""
         return self.kind != "average"
+
+
+@attrs.frozen
+class Information:
+    """What one unit of the schedule tells of an arm's parameter.
+
+    Attributes
+    ----------
+    per_unit
+        ``per_unit(x)`` is its Fisher information at the parameter ``x``.
+    by_moments
+        ``by_moments(mean, variance)`` is the size of the one conjugate prior with those moments.
+    """
+
+    per_unit: Callable[[Array], Any]
+    by_moments: Callable[[float, float], float]

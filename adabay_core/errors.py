@@ -24,6 +24,15 @@ class ArgumentError(InputError, TypeError):
     """A call with an unknown or missing argument, which Python would report as a TypeError."""
 
 
+class MissingExtra(AdabayError, ImportError):
+    """An optional dependency is not installed."""
+
+    @classmethod
+    def of(cls, extra: str, what: str) -> "MissingExtra":
+        """The error that says what to install."""
+        return cls(f'{what} need adabay-core[{extra}]. In a checkout of adabay, run `pip install ".[{extra}]"`.')
+
+
 class AdabayWarning(UserWarning):
     """Base of every warning that adabay gives."""
 

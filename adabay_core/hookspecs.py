@@ -19,6 +19,7 @@ from .endpoint import (
     Array,
     Endpoint,
     Field,
+    Information,
     Parameter,
     Parameters,
     Scale,
@@ -46,6 +47,7 @@ __all__ = [
     "Endpoint",
     "Field",
     "Gaussian",
+    "Information",
     "Parameter",
     "Parameters",
     "Range",
@@ -154,4 +156,21 @@ def typical_data(
 
     Where there is no staircase, it earns approximate boundaries. ``stated`` holds any data fields whose
     values the user chose; raise ``adabay_core.InputError`` for one that cannot be chosen.
+    """
+
+
+@_hookspec
+def describe_information(options: Mapping[str, Any]) -> Information:
+    """Optional. What one unit of the schedule tells of an arm's parameter. It earns effective sample sizes.
+
+    ``options`` holds ``sigma`` if that is a design option and the user gave it.
+    """
+
+
+@_hookspec
+def study_likelihood(link: Array, statistics: Statistics, options: Mapping[str, Any]) -> Array:
+    """Optional. The log likelihood of past arms' data, on the parameter's link scale. It earns ``map_prior``.
+
+    ``link`` has a row for each arm, and each statistic is a column with those rows; a field that a study left out is
+    NaN. The function must be concave in ``link``, and may leave out terms that do not depend on it.
     """

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from scipy import special, stats
 
 BINARY = {
     "design": {"endpoint": "binary", "n_per_look": [40, 80, 120]},
@@ -37,6 +38,23 @@ MODELS = {
     "tte": ("tte", "gamma"),
 }
 STAIRCASES = ["binary", "count", "known_variance"]
+
+#: Arguments of fit_mixture.
+TARGETS = {
+    "logit-normal, to 1e-3": {
+        "endpoint": "binary",
+        "prior": lambda x: stats.norm.pdf(special.logit(x), -0.7, 0.4) / (x * (1 - x)),
+        "tol_tail": 1e-3,
+    },
+    "log-normal rate": {"endpoint": "count", "prior": stats.lognorm(0.8, scale=0.02).pdf},
+    "Student t mean": {"endpoint": "continuous", "prior": stats.t(3, -15, 2).pdf},
+    "two humps": {
+        "endpoint": "binary",
+        "prior": lambda x: 7 * np.exp(-((x - 0.2) ** 2) / 0.002) + 3 * np.exp(-((x - 0.7) ** 2) / 0.01),
+    },
+    "Beta(0.2, 3)": {"endpoint": "binary", "prior": stats.beta(0.2, 3).pdf},
+    "Beta(900, 99000)": {"endpoint": "binary", "prior": stats.beta(900, 99000).pdf},
+}
 
 ignore_overlap = pytest.mark.filterwarnings("ignore:The efficacy and futility rules overlap")
 

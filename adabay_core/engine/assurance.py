@@ -9,7 +9,8 @@ import numpy as np
 from ..checks import ARMS, fold, public, table
 from ..endpoint import Endpoint, Truth
 from ..errors import InputError
-from ..priors.mixture import Mixture, read_mixture
+from ..priors.mixture import Mixture
+from ..priors.stated import read_arm_prior
 from ..spec.design import Design
 from ..spec.plan import Plan
 from ..spec.prior import Prior, as_prior
@@ -114,7 +115,7 @@ def _read_arms(value: Any, design: Design) -> dict[str, Any]:
 
 def _read_arm(name: str, value: Any, endpoint: Endpoint) -> Any:
     if isinstance(value, Mapping) or hasattr(value, "family"):
-        return read_mixture(name, value, endpoint)
+        return read_arm_prior(name, value, endpoint)
     return value if hasattr(value, "rvs") and hasattr(value, "ppf") else endpoint.parameter.range.check(name, value)
 
 

@@ -3,13 +3,16 @@
 import functools
 import inspect
 import math
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import attrs
 import numpy as np
+from scipy import special
 
 from ..checks import POSITIVE, REAL, Range
 from ..endpoint import Array
+from ..errors import InputError
+from . import estimators
 
 
 class Family(Protocol):
@@ -17,6 +20,18 @@ class Family(Protocol):
 
     The constructor's arguments are the parameters. It checks them, raises ``InputError`` for a bad
     one, and keeps each as an attribute of the same name. Instances are immutable and compare by value.
+
+    These methods are optional:
+
+    ``fit(cls, x, weights, start)``
+        A classmethod, for ``fit_mixture`` and ``map_prior``: the component that maximises the weighted log likelihood,
+        or at least improves on the component ``start``, which is ``None`` at first. The weights sum to 1.
+    ``log_density(self, x)``
+        Speeds up fitting, which otherwise builds the SciPy distribution at every step.
+    ``information(self, x)``
+        For ELIR: the first derivative of the log density, and minus the second.
+    ``vague(cls, prior, sigma)``
+        A classmethod: the component that ``robustify`` adds to the mixture ``prior``.
     """
 
     #: The name that users give as ``family``.
@@ -31,18 +46,25 @@ def parameters(component: Family) -> dict[str, float]:
     return {name: getattr(component, name) for name in parameter_names(type(component))}
 
 
+def log_density(component: Any, x: Array) -> Array:
+    """A component's log density."""
+    return component.log_density(x) if hasattr(component, "log_density") else component.distribution().logpdf(x)
+
+
 @functools.cache
 def parameter_names(family: type) -> tuple[str, ...]:
     """The names of a family's parameters."""
     return tuple(inspect.signature(family).parameters)
 
 
-def _checked(name: str, allowed: Range) -> Any:
+def checked(name: str, allowed: Range) -> Any:
+    """A parameter that is checked when the component is built."""
     return attrs.field(converter=functools.partial(allowed.check, name))
 
 
-def _stats() -> Any:
-    from scipy import stats  # slow to import, and evaluation does not need it
+def scipy_stats() -> Any:
+    """``scipy.stats``, which is slow to import, and which evaluation does not need."""
+    from scipy import stats
 
     return stats
 
@@ -58,12 +80,31 @@ class Beta:
     """
 
     family: ClassVar[str] = "beta"
-    a: float = _checked("a", POSITIVE)
-    b: float = _checked("b", POSITIVE)
+    a: float = checked("a", POSITIVE)
+    b: float = checked("b", POSITIVE)
 
     def distribution(self) -> Any:
         """The frozen SciPy distribution."""
-        return _stats().beta(self.a, self.b)
+        return scipy_stats().beta(self.a, self.b)
+
+    def log_density(self, x: Array) -> Array:
+        """The logarithm of the density."""
+        return (self.a - 1) * np.log(x) + (self.b - 1) * np.log1p(-x) - special.betaln(self.a, self.b)
+
+    def information(self, x: Array) -> tuple[Array, Array]:
+        """The slope of the log density, and minus its curvature."""
+        left, right = (self.a - 1) / x, (self.b - 1) / (1 - x)
+        return left - right, left / x + right / (1 - x)
+
+    @classmethod
+    def fit(cls, x: Array, weights: Array, start: Self | None = None) -> Self:
+        """The weighted maximum likelihood fit."""
+        return cls(*estimators.beta_shapes(x, weights))
+
+    @classmethod
+    def vague(cls, prior: Any, sigma: float | None) -> Self:
+        """The uniform distribution."""
+        return cls(1, 1)
 
 
 @attrs.frozen
@@ -77,12 +118,30 @@ class Gamma:
     """
 
     family: ClassVar[str] = "gamma"
-    a: float = _checked("a", POSITIVE)
-    b: float = _checked("b", POSITIVE)
+    a: float = checked("a", POSITIVE)
+    b: float = checked("b", POSITIVE)
 
     def distribution(self) -> Any:
         """The frozen SciPy distribution."""
-        return _stats().gamma(self.a, scale=1 / self.b)
+        return scipy_stats().gamma(self.a, scale=1 / self.b)
+
+    def log_density(self, x: Array) -> Array:
+        """The logarithm of the density."""
+        return (self.a - 1) * np.log(x) - self.b * x + (self.a * math.log(self.b) - math.lgamma(self.a))
+
+    def information(self, x: Array) -> tuple[Array, Array]:
+        """The slope of the log density, and minus its curvature."""
+        return (self.a - 1) / x - self.b, (self.a - 1) / x**2
+
+    @classmethod
+    def fit(cls, x: Array, weights: Array, start: Self | None = None) -> Self:
+        """The weighted maximum likelihood fit."""
+        return cls(*estimators.gamma_shape_and_rate(x, weights))
+
+    @classmethod
+    def vague(cls, prior: Any, sigma: float | None) -> Self:
+        """One event's worth at the prior's mean, which does not depend on the unit of time."""
+        return cls(1, 1 / prior.mean())
 
 
 @attrs.frozen
@@ -96,35 +155,29 @@ class Normal:
     """
 
     family: ClassVar[str] = "normal"
-    mean: float = _checked("mean", REAL)
-    sd: float = _checked("sd", POSITIVE)
+    mean: float = checked("mean", REAL)
+    sd: float = checked("sd", POSITIVE)
 
     def distribution(self) -> Any:
         """The frozen SciPy distribution."""
-        return _stats().norm(self.mean, self.sd)
+        return scipy_stats().norm(self.mean, self.sd)
 
+    def log_density(self, x: Array) -> Array:
+        """The logarithm of the density."""
+        return -(((x - self.mean) / self.sd) ** 2) / 2 - math.log(self.sd * math.sqrt(2 * math.pi))
 
-@attrs.frozen
-class NormalInverseGamma:
-    """For a mean with unknown variance v: v ~ InverseGamma(alpha, beta) and mean ~ Normal(nu, v / kappa).
+    def information(self, x: Array) -> tuple[Array, Array]:
+        """The slope of the log density, and minus its curvature."""
+        return (self.mean - x) / self.sd**2, np.full(len(x), self.sd**-2)
 
-    Examples
-    --------
-    >>> float(ab.NormalInverseGamma(nu=3, kappa=1, alpha=2, beta=2).distribution().median())
-    3.0
-    """
+    @classmethod
+    def fit(cls, x: Array, weights: Array, start: Self | None = None) -> Self:
+        """The weighted maximum likelihood fit."""
+        return cls(*estimators.mean_and_sd(x, weights))
 
-    family: ClassVar[str] = "normal_inverse_gamma"
-    nu: float = _checked("nu", REAL)
-    kappa: float = _checked("kappa", POSITIVE)
-    alpha: float = _checked("alpha", POSITIVE)
-    beta: float = _checked("beta", POSITIVE)
-
-    def distribution(self) -> Any:
-        """The frozen SciPy distribution of the mean, which is a Student t."""
-        return _stats().t(2 * self.alpha, self.nu, math.sqrt(self.beta / (self.alpha * self.kappa)))
-
-    def draw_truths(self, rng: np.random.Generator, n: int) -> tuple[Array, dict[str, Array]]:
-        """Joint draws of the mean and of the scenario's ``sigma``."""
-        sigma = np.sqrt(self.beta / rng.standard_gamma(self.alpha, n))
-        return self.nu + sigma / math.sqrt(self.kappa) * rng.standard_normal(n), {"sigma": sigma}
+    @classmethod
+    def vague(cls, prior: Any, sigma: float | None) -> Self:
+        """One patient's worth at the prior's mean."""
+        if sigma is None:
+            raise InputError("A normal prior's vague component needs sigma, the outcome's standard deviation. Give it.")
+        return cls(prior.mean(), sigma)

@@ -132,6 +132,12 @@ class Mixture:
             return {"family": self.family, **components[0]}
         return {"family": self.family, "weights": list(self.weights), "components": components}
 
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the density. A fit is laid over its target, with the tail quantiles marked."""
+        from ..present.plots import distributions
+
+        return distributions.mixture(self, ax)
+
     def __str__(self) -> str:
         return repr(self)
 
@@ -183,7 +189,10 @@ def _from_dict(name: str, value: Mapping[str, Any], endpoint: Endpoint) -> Mixtu
     keys = {fold(key): key for key in value}
     if "family" not in keys:
         options = " or ".join(repr(family.family) for family in endpoint.families)
-        raise InputError(f"{name} lacks 'family'; it has {show(list(value))}. Add family = {options}.")
+        raise InputError(
+            f"{name} lacks 'family'; it has {show(list(value))}. Add family = {options}; or state a "
+            "'distribution', or past 'studies'."
+        )
     family = read_family(f"{name}.family", value[keys["family"]], endpoint)
     rest = {key: item for key, item in value.items() if key != keys["family"]}
     if not {"weights", "components"} & set(keys):

@@ -74,7 +74,7 @@ class Descent:
 
     def run(self, strongest: bool = False) -> tuple[Array, Array]:
         """The thresholds and sizes of the least cost or, if ``strongest``, of the most power."""
-        first = 2 if strongest else 1
+        first, best, least, idle = 2 if strongest else 1, self._start, math.inf, 0
 
         def objective(figures: Array, size: Any) -> Any:
             cost = figures[0] / self._unit_cost
@@ -96,7 +96,7 @@ class Descent:
             return value
 
         gain, patience = _PROGRESS[self._problem.surface.noisy]
-        best, least, (lowest, highest) = self._start, math.inf, np.transpose(self._bounds)
+        lowest, highest = np.transpose(self._bounds)
         limits = {"type": "ineq", "fun": lambda x: self._figures(x)[first:], "jac": lambda x: self._gradient(x)[first:]}
         for _ in range(_ROUNDS):
             start, before, idle = best, least, 0

@@ -9,7 +9,8 @@ from immutabledict import immutabledict
 from .. import registry
 from ..checks import ARMS, fold, public, table
 from ..errors import InputError
-from ..priors.mixture import Mixture, read_mixture
+from ..priors.mixture import Mixture
+from ..priors.stated import read_arm_prior
 from .design import Design
 
 
@@ -47,7 +48,8 @@ def set_prior(endpoint: str, arms: Mapping[str, Any]) -> Prior:
         The endpoint's name.
     arms
         A prior for ``"c"`` (control) and for ``"t"`` (treatment). Each is a component such as
-        ``Beta(1, 1)``, a :class:`Mixture`, or the dict that a design file holds.
+        ``Beta(1, 1)``, a :class:`Mixture`, or the dict that a design file holds, which may also name a
+        ``distribution`` to fit, list past ``studies``, and add a ``robust_weight``.
 
     Examples
     --------
@@ -56,19 +58,29 @@ def set_prior(endpoint: str, arms: Mapping[str, Any]) -> Prior:
       c: beta(a=4, b=8)
       t: beta(a=1, b=1)
     """
+    return _read(endpoint, arms, None)
+
+
+def arm_sigma(design: Design, arm: str) -> float | None:
+    """The outcome's standard deviation in an arm, if the design has such an option."""
+    sigma = design.options.get("sigma")
+    return sigma[arm] if isinstance(sigma, Mapping) else sigma
+
+
+def _read(endpoint: str, arms: Any, design: Design | None) -> Prior:
     description = registry.get(endpoint).endpoint
     given = table("prior", arms, ARMS, ARMS)
-    mixtures = {arm: read_mixture(f"prior.{arm}", given[arm], description) for arm in ARMS}
+    sigmas = {arm: arm_sigma(design, arm) if design and design.endpoint == description.name else None for arm in ARMS}
+    mixtures = {arm: read_arm_prior(f"prior.{arm}", given[arm], description, sigmas[arm]) for arm in ARMS}
     return Prior(description.name, immutabledict(mixtures))
 
 
 def as_prior(value: Any, design: Design) -> Prior:
     """The prior for a design: from itself, the arguments of ``set_prior``, or the arms alone."""
     if not isinstance(value, Prior):
-        if isinstance(value, Mapping) and "arms" in map(fold, value):
-            value = set_prior(**{"endpoint": design.endpoint, **table("prior", value, ("endpoint", "arms"))})
-        else:
-            value = set_prior(design.endpoint, value)
+        whole = isinstance(value, Mapping) and "arms" in map(fold, value)
+        given = table("prior", value, ("endpoint", "arms")) if whole else {"arms": value}
+        value = _read(given.get("endpoint", design.endpoint), given["arms"], design)
     if value.endpoint != design.endpoint:
         raise InputError(
             f"prior is for the {value.endpoint!r} endpoint, but the design's is {design.endpoint!r}. "

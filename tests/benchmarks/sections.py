@@ -9,8 +9,10 @@ import numpy as np
 
 import adabay_core as ab
 import plain
+from designs import TARGETS
 from reference import DESIGNS, inputs, parts
 from timing import CORES, best_time, figure, in_new_process, r_time, ratio, table
+from validation.published import SPONDYLITIS
 
 MILLION = 10**6
 # For each design: the trials that R gets, enough to make its set-up negligible, and our target against it.
@@ -174,3 +176,14 @@ def large_cache():
         "Scoring them, s",
     ]
     return table([map(figure, row)], headers)
+
+
+@section
+def priors():
+    jobs = {name: functools.partial(ab.fit_mixture, **arguments) for name, arguments in TARGETS.items()}
+    jobs["ankylosing spondylitis, 8 studies"] = lambda: ab.map_prior("binary", SPONDYLITIS, tau_scale=1)
+    rows = []
+    for name, job in jobs.items():
+        fit = job()
+        rows.append([name, milli(best_time(job, 3)), len(fit.weights), f"{fit.diagnostics.max_tail_error:.1e}"])
+    return table(rows, ["Prior", "ms", "Components", "Largest tail error"])

@@ -5,6 +5,10 @@ from scipy.special import ndtri
 import adabay_core as ab
 
 FLAT = {"c": ab.Normal(0, 1e6), "t": ab.Normal(0, 1e6)}
+SPONDYLITIS = [
+    {"events": events, "n": n}
+    for events, n in ((23, 107), (12, 44), (19, 51), (9, 39), (39, 139), (6, 20), (9, 78), (10, 35))
+]
 
 
 def gsb_design():
@@ -38,4 +42,29 @@ def frequentist_limits():
             yield f"{shape} z, look {look}", theirs, 1e-3, ndtri(ours)
 
 
-SOURCES = {"gsbDesign (Gerber and Gsponer 2016)": gsb_design, "rpact 3.3.4": frequentist_limits}
+def effective_sizes():
+    """RBesT's reference pages."""
+    beta = ab.Mixture([0.2, 0.8], [ab.Beta(1, 1), ab.Beta(10, 2)])
+    normal = ab.Mixture([0.5, 0.5], [ab.Normal(0, 2), ab.Normal(3, 4)])
+    gamma = ab.Mixture([0.3, 0.7], [ab.Gamma(20, 4), ab.Gamma(50, 10)])
+    yield "ELIR size, beta mixture", 7.65152, 1e-4, ab.effective_sample_size("binary", beta)
+    yield "moment size, beta mixture", 3.161034, 1e-4, ab.effective_sample_size("binary", beta, method="moment")
+    yield "ELIR size, normal mixture", 10.82796, 1e-4, ab.effective_sample_size("continuous", normal, sigma=10)
+    yield "ELIR size, gamma mixture", 7.159378, 1e-4, ab.effective_sample_size("count", gamma)
+
+
+def ankylosing_spondylitis():
+    """The data of RBesT's example. Its MCMC prints a mean of 0.255 and an sd of 0.0864; these are by quadrature."""
+    prior = ab.map_prior("binary", SPONDYLITIS, tau_scale=1, mean_location=0, mean_sd=2)
+    yield "mean", 0.2583, 0.002, prior.mean()
+    yield "sd", 0.0874, 0.002, prior.std()
+    for level, quantile in ((0.025, 0.1109), (0.5, 0.2486), (0.975, 0.4714)):
+        yield f"probability below {quantile}", level, 0.005, prior.cdf(quantile)
+
+
+SOURCES = {
+    "gsbDesign (Gerber and Gsponer 2016)": gsb_design,
+    "rpact 3.3.4": frequentist_limits,
+    "RBesT's reference pages": effective_sizes,
+    "RBesT's ankylosing spondylitis data, by independent quadrature": ankylosing_spondylitis,
+}

@@ -16,6 +16,7 @@ from adabay_core.hookspecs import (
     Counts,
     Endpoint,
     Field,
+    Information,
     Parameter,
     Parameters,
     Range,
@@ -96,6 +97,16 @@ def describe_staircase() -> Staircase:
 @hookimpl
 def total_distribution(truth: Truth, arm: str, size: int) -> Counts:
     return _binomial(size, truth.parameter[arm])
+
+
+@hookimpl
+def describe_information() -> Information:
+    return Information(lambda p: 1 / (p * (1 - p)), lambda mean, variance: mean * (1 - mean) / variance - 1)
+
+
+@hookimpl
+def study_likelihood(link: Array, statistics: Statistics) -> Array:
+    return statistics["events"] * link - statistics["n"] * (np.maximum(link, 0) + np.log1p(np.exp(-np.abs(link))))
 
 
 @functools.lru_cache(maxsize=256)

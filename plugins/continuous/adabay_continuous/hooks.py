@@ -15,6 +15,7 @@ from adabay_core.hookspecs import (
     Endpoint,
     Field,
     Gaussian,
+    Information,
     Parameter,
     Parameters,
     Range,
@@ -159,6 +160,24 @@ def typical_data(
         raise InputError(f"{name} cannot be stated for continuous boundaries. Only sd can.")
     sd = stated.get("sd", design.sigma)
     return {arm: {"n": design.arm_sizes[arm][look - 1], "mean": parameter[arm], "sd": _of_arm(sd, arm)} for arm in ARMS}
+
+
+@hookimpl
+def describe_information(options: Mapping[str, Any]) -> Information:
+    if "sigma" not in options:
+        raise InputError(
+            "A normal prior's worth in patients depends on sigma, the outcome's standard deviation. Give it."
+        )
+    return Information(lambda _: options["sigma"] ** -2, lambda _, variance: options["sigma"] ** 2 / variance)
+
+
+@hookimpl
+def study_likelihood(link: Array, statistics: Statistics, options: Mapping[str, Any]) -> Array:
+    """Each study's mean is normal, with its own sd taken as known."""
+    sd = np.where(np.isnan(statistics["sd"]), options.get("sigma", 0), statistics["sd"])
+    if not np.all(sd > 0):
+        raise InputError("A study lacks a positive sd. Give each its own, or give sigma for those that have none.")
+    return -statistics["n"] / (2 * sd**2) * (link - statistics["mean"]) ** 2
 
 
 def _read_sigma(value: Any) -> dict[str, float]:

@@ -16,6 +16,7 @@ from adabay_core.hookspecs import (
     Counts,
     Endpoint,
     Field,
+    Information,
     Parameter,
     Parameters,
     Range,
@@ -100,6 +101,16 @@ def describe_staircase() -> Staircase:
 @hookimpl
 def total_distribution(truth: Truth, arm: str, size: float) -> Counts:
     return _poisson(size * truth.parameter[arm])
+
+
+@hookimpl
+def describe_information() -> Information:
+    return Information(lambda rate: 1 / rate, lambda mean, variance: mean / variance)
+
+
+@hookimpl
+def study_likelihood(link: Array, statistics: Statistics) -> Array:
+    return statistics["events"] * link - statistics["exposure"] * np.exp(np.minimum(link, 600))
 
 
 def _check_events(truth: Truth, design: Design) -> None:

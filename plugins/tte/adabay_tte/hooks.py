@@ -14,6 +14,7 @@ from adabay_core.hookspecs import (
     Array,
     Endpoint,
     Field,
+    Information,
     Parameter,
     Parameters,
     Range,
@@ -99,3 +100,13 @@ def typical_data(
         arm: {"exposure": share * stated.get("exposure", implied), "events": share * implied * parameter[arm]}
         for arm, share in shares.items()
     }
+
+
+@hookimpl
+def describe_information() -> Information:
+    return Information(lambda hazard: hazard**-2.0, lambda mean, variance: mean**2 / variance)
+
+
+@hookimpl
+def study_likelihood(link: Array, statistics: Statistics) -> Array:
+    return statistics["events"] * link - statistics["exposure"] * np.exp(np.minimum(link, 600))

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..checks import ARMS, table
-from ..endpoint import Endpoint
-from ..errors import InputError
+from .checks import ARMS, table
+from .endpoint import Endpoint
+from .errors import InputError
 
 
 def read_arm_data(name: str, value: Any, endpoint: Endpoint) -> dict[str, Any]:

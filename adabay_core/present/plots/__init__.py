@@ -1,0 +1,1 @@
+"""Plots. Each takes an ``ax``, or makes one, and returns it."""

@@ -1,0 +1,45 @@
+"""Plots of priors, fits and posteriors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...endpoint import Array
+from ...priors.mixture import Mixture
+from .canvas import BLUE, GREY, ORANGE, axes, legend
+
+
+def mixture(prior: Mixture, ax: Any = None) -> Any:
+    """An arm's density, with its components and, for a fit, its target and the tail quantiles."""
+    fit = prior.diagnostics
+    ax, x = axes(ax, fit.label if fit else "parameter", "Density"), _span([prior])
+    if fit:
+        edges = x if fit.n_draws is None else np.linspace(x[0], x[-1], min(60, round(2 * fit.n_draws ** (1 / 3))))
+        ax.stairs(fit.target_density(edges), edges, fill=True, color=ORANGE, alpha=0.4, label="Target")
+        marks = fit.table["value"].to_numpy()
+        ax.plot(marks, 0 * marks, "|", color="black", markersize=14, clip_on=False, label="Tail quantiles")
+    for index, (weight, part) in enumerate(zip(prior.weights, prior.components, strict=True)):
+        if len(prior.weights) > 1:
+            label = None if index else "Components"
+            ax.plot(x, weight * part.distribution().pdf(x), ":", color=GREY, linewidth=1, label=label)
+    ax.plot(x, prior.pdf(x), color=BLUE, label="Fit" if fit else "Density")
+    ax.set_ylim(0, _ceiling([prior], x))
+    return legend(ax, 4)
+
+
+def _span(priors: Sequence[Mixture]) -> Array:
+    """Points that cover the bulk of some densities. Heavy tails are cut short."""
+    quantiles = np.array([prior.ppf([0.001, 0.05, 0.95, 0.999]) for prior in priors])
+    reach = quantiles[:, 2] - quantiles[:, 1]
+    lows, highs = (
+        np.maximum(quantiles[:, 0], quantiles[:, 1] - reach),
+        np.minimum(quantiles[:, 3], quantiles[:, 2] + reach),
+    )
+    return np.unique(np.linspace([*lows, lows.min()], [*highs, highs.max()], 300))
+
+
+def _ceiling(priors: Sequence[Mixture], x: Array) -> float:
+    """A top for the axis that a pole at an end of the range does not set."""
+    inner = x[(x > x[0] + np.ptp(x) / 100) & (x < x[-1] - np.ptp(x) / 100)]
+    return 1.1 * max(np.max(prior.pdf(np.append(inner, prior.ppf([0.3, 0.5, 0.7])))) for prior in priors)

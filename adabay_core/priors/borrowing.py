@@ -1,0 +1,153 @@
+"""Priors from past trials, and insurance against their being wrong."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import registry
+from ..checks import POSITIVE, PROBABILITY, REAL, fold, is_list, limit, public, show
+from ..endpoint import Array, Endpoint
+from ..errors import InputError
+from ..totals import read_arm_data
+from .fitting import Fitter
+from .hierarchy import Hierarchy
+from .mixture import Mixture, read_mixture
+from .target import on_link_scale
+
+MAX_STUDIES = 200
+# The default sd of the mean's prior, by the number of ends that the parameter has. On the logit scale 2 is about
+# uniform, and on the log scale 10 covers any unit of time.
+_VAGUE_SD = {2: 2.0, 1: 10.0}
+
+
+@public
+def map_prior(
+    endpoint: str,
+    studies: Any,
+    *,
+    tau_scale: float,
+    mean_location: float = 0,
+    mean_sd: float | None = None,
+    sigma: float | None = None,
+    arm: str | None = None,
+    family: Any = None,
+    n_components: int | None = None,
+    n_components_max: int = 8,
+    tol_kl: float = 1e-3,
+    tol_tail: float = 5e-3,
+    tail_quantiles: Any = None,
+) -> Mixture:
+    """The meta-analytic-predictive prior of Schmidli et al. (2014), from past control arms, with no sampler.
+
+    On the link scale (logit, log or identity), the studies' parameters are normal around a common mean.
+
+    Parameters
+    ----------
+    studies
+        A frame, or a list of dicts, with the endpoint's data fields. Other columns, such as names, are passed over.
+    tau_scale
+        The scale of the half-normal prior on the standard deviation between studies.
+    mean_location, mean_sd
+        The normal prior of the common mean. The default sd is 2 on the logit scale, 10 on the log scale, and
+        flat on the identity scale.
+    sigma
+        The outcome's standard deviation, for studies that give no ``sd``.
+    endpoint, arm, family, n_components, n_components_max, tol_kl, tol_tail, tail_quantiles
+        As in :func:`fit_mixture`.
+
+    Examples
+    --------
+    >>> past = [{"n": 107, "events": 23}, {"n": 44, "events": 12}, {"n": 51, "events": 19}]
+    >>> round(ab.map_prior("binary", past, tau_scale=0.5).mean(), 2)
+    0.29
+    """
+    plugin = registry.get(endpoint)
+    parameter = plugin.endpoint.parameter
+    if not plugin.offers("study_likelihood"):
+        raise InputError(f"The {endpoint} endpoint cannot borrow from studies: its plugin has no study_likelihood.")
+    counts = {"n_components": n_components, "n_components_max": n_components_max}
+    tolerances = {"tol_kl": tol_kl, "tol_tail": tol_tail, "tail_quantiles": tail_quantiles}
+    fitter = Fitter.read(plugin.endpoint, arm=arm, family=family, sigma=sigma, **counts, **tolerances)
+    options, columns = read_sigma(sigma, plugin.endpoint), _read_studies(studies, plugin.endpoint)
+    tau_scale, location = POSITIVE.check("tau_scale", tau_scale), REAL.check("mean_location", mean_location)
+
+    def likelihood(theta: Array, rows: Array) -> Array:
+        statistics = {name: values[rows, None] for name, values in columns.items()}
+        with np.errstate(over="ignore"):
+            logs = plugin.call("study_likelihood", link=theta, statistics=statistics, options=options)
+        if np.shape(logs) != theta.shape or np.isnan(logs).any():
+            raise plugin.fault("study_likelihood", "returned NaN, or not one value for each of link's")
+        return np.maximum(logs, -1e200)
+
+    if mean_sd is None:
+        flat = 1e3 * (
+            tau_scale + abs(location) + max(np.nanmax(np.abs(values), initial=0) for values in columns.values())
+        )
+        mean_sd = _VAGUE_SD.get(math.isfinite(parameter.range.low) + math.isfinite(parameter.range.high), flat)
+    model = Hierarchy(
+        likelihood, len(next(iter(columns.values()))), location, POSITIVE.check("mean_sd", mean_sd), tau_scale
+    )
+    return fitter.fit(on_link_scale(parameter, *model.predictive()))
+
+
+@public
+def robustify(
+    endpoint: str, arm_prior: Any, *, weight: float, sigma: float | None = None, vague: Any = None
+) -> Mixture:
+    """Mix a vague component into a prior, so that data that conflict with the prior can overrule it.
+
+    Parameters
+    ----------
+    weight
+        The vague component's weight.
+    sigma
+        The outcome's standard deviation, which a normal prior needs.
+    vague
+        The component to add. By default: Beta(1, 1); a gamma worth one event, or a normal worth one patient,
+        at the prior's centre.
+
+    Examples
+    --------
+    >>> ab.robustify("binary", ab.Beta(12, 36), weight=0.2)
+    0.8 beta(a=12, b=36) + 0.2 beta(a=1, b=1)
+    """
+    description = registry.get(endpoint).endpoint
+    prior, weight = read_mixture("arm_prior", arm_prior, description), PROBABILITY.check("weight", weight)
+    family: Any = type(prior.components[0])
+    if vague is not None and sigma is not None:
+        raise InputError("sigma only sets the default vague component. Give sigma or vague, not both.")
+    if vague is None and not hasattr(family, "vague"):
+        raise InputError(f"The {prior.family} family has no default vague component. Give one as vague.")
+    vague = family.vague(prior, read_sigma(sigma, description).get("sigma")) if vague is None else vague
+    added = read_mixture("vague", vague, description)
+    weights = [(1 - weight) * share for share in prior.weights] + [weight * share for share in added.weights]
+    kept = [pair for pair in zip(weights, (*prior.components, *added.components), strict=True) if pair[0] > 0]
+    return Mixture([share for share, _ in kept], [component for _, component in kept])
+
+
+def read_sigma(sigma: Any, endpoint: Endpoint) -> dict[str, float]:
+    """``sigma`` as one of the endpoint's design options, for calls that have no design."""
+    if sigma is not None and "sigma" not in endpoint.design_options:
+        raise InputError(f"sigma is {show(sigma)}, but has no meaning for the {endpoint.name} endpoint. Remove it.")
+    return {} if sigma is None else {"sigma": POSITIVE.check("sigma", sigma)}
+
+
+def _read_studies(studies: Any, endpoint: Endpoint) -> dict[str, Array]:
+    """A column for each data field, with NaN where a study leaves one out."""
+    if hasattr(studies, "to_dicts"):
+        studies = studies.to_dicts()
+    elif hasattr(studies, "columns") and hasattr(studies, "to_dict"):
+        studies = studies.to_dict("records")
+    names = [field.name for field in endpoint.data_fields]
+    if not (is_list(studies) and len(studies) and all(isinstance(study, Mapping) for study in studies)):
+        raise InputError(
+            f"studies must be a frame, or a list of dicts, with {', '.join(names)}, but is {show(studies)}."
+        )
+    limit("studies", len(studies), MAX_STUDIES, "studies")
+    rows = [
+        read_arm_data(f"study {number}", {key: x for key, x in study.items() if fold(key) in names}, endpoint)
+        for number, study in enumerate(studies, 1)
+    ]
+    return {name: np.array([row.get(name, np.nan) for row in rows], dtype=float) for name in names}
