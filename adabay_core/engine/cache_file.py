@@ -12,11 +12,12 @@ from ..checks import context, public
 from ..endpoint import Array
 from ..errors import InputError
 from ..files import as_path, replacing
-from ..spec.accrual import as_accrual
+from ..spec.accrual import SavedCallback, as_accrual
 from ..spec.design import as_design
 from ..spec.prior import as_prior
 from .cache import Cache, assemble, read_grid
 from .memory import require_memory
+from .timeline import callback_paths
 
 FORMAT_VERSION = 1
 _KEY, _MAGIC = "adabay.cache", b"PAR1"
@@ -32,6 +33,8 @@ def save_cache(cache: Cache, path: Any) -> None:
         "block_size": cache._block_size,
         "arrays": {name: array.dtype.name for name, array in cache._arrays.items()},
     }
+    if cache.accrual and cache.accrual.callback and cache.design.description.schedule.timeline != "simulated":
+        header["callback_paths"] = callback_paths(cache.design, cache.accrual).tolist()
     header["crc32"] = _checksum(header, cache._arrays)
     columns = {_column(name, look): row for name, array in cache._arrays.items() for look, row in enumerate(array)}
     with replacing(as_path(path)) as temporary, temporary.open("wb") as file:
@@ -42,8 +45,14 @@ def save_cache(cache: Cache, path: Any) -> None:
 
 
 @public
-def load_cache(path: Any) -> Cache:
+def load_cache(path: Any, *, callback: Any = None) -> Cache:
     """Read a cache that ``Cache.save`` wrote. The file is data: nothing in it is run.
+
+    Parameters
+    ----------
+    callback
+        The accrual's callback, if it had one. It is needed only to simulate fresh trials, as when a calibration
+        confirms its winner.
 
     Examples
     --------
@@ -75,10 +84,16 @@ def load_cache(path: Any) -> Cache:
                 raise InputError(_DAMAGED) from None
         record = header["provenance"]
         design = as_design(record["design"])
+        accrual = record["accrual"]
+        if accrual and "callback" in accrual:
+            saved = SavedCallback(accrual["callback"], design.schedule, np.array(header.get("callback_paths", ())))
+            accrual = {**accrual, "callback": callback or saved}
+        elif callback is not None:
+            raise InputError("callback is given, but the cache's accrual had none. Remove it.")
         given = {
             "design": design,
             "prior": as_prior(record["prior"], design),
-            "accrual": as_accrual(record["accrual"], design),
+            "accrual": as_accrual(accrual, design),
             "threshold_grid": read_grid(record["threshold_grid"], design),
         }
         return assemble(record, header["block_size"], arrays, given)

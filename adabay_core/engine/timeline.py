@@ -1,12 +1,28 @@
-"""Expected calendar time and enrolment at each look, where they do not depend on the outcomes."""
+"""Expected calendar time and enrolment at each look, where they do not depend on the outcomes.
 
+With arrivals, a look needs N recruits: its planned outcomes, and the dropouts whom they replace in each arm. It
+falls ``follow_up`` after the N-th enters. Recruitment goes on meanwhile, but never past what the last look needs.
+"""
+
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc, gammaincc
 
+from ..checks import ARMS, MAX_SIZE, limit
 from ..endpoint import Array
-from ..spec.accrual import Accrual
+from ..laws import Counts
+from ..spec.accrual import Accrual, SavedCallback
 from ..spec.design import Design
+
+# A distribution is summed over at most this many points, which leaves an error near 0.001 patients.
+_ATOMS, _CELLS = 96, 160
+# A callback is sampled this often, or less if that would take more than so many entries, or keep so many numbers.
+_PATHS, _ENTRIES, _KEPT = 4000, 3 * 10**7, 200_000
+
+Atoms = tuple[Array, Array]
 
 
 class ByLook(NamedTuple):
@@ -18,11 +34,110 @@ class ByLook(NamedTuple):
 
 def timeline(design: Design, accrual: Accrual | None) -> dict[str, ByLook]:
     """The planned ``size`` and, with accrual, the ``time`` and the number ``enrolled``."""
-    sizes = np.array(design.schedule, dtype=float)
-    known = {"size": ByLook(sizes)}
-    kind = design.description.schedule.timeline
-    if accrual is None or kind == "simulated":
+    known = {"size": ByLook(np.array(design.schedule, dtype=float))}
+    if accrual is None or design.description.schedule.timeline == "simulated":
         return known
-    wait = accrual.follow_up if kind == "arrivals" else 0
-    enrolled = np.minimum(sizes + accrual.rate * wait, sizes[-1])
-    return {**known, "time": ByLook(sizes / accrual.rate + wait), "enrolled": ByLook(enrolled)}
+    return {**known, **_calendar(design, accrual)}
+
+
+@functools.lru_cache(maxsize=64)
+def _calendar(design: Design, accrual: Accrual) -> dict[str, ByLook]:
+    sizes, flows = np.array(design.schedule, dtype=float), design.description.schedule.timeline == "flow"
+    if accrual.callback is not None:
+        times, arrived, needed = callback_paths(design, accrual)
+        time, enrolled = _sampled(times), _sampled(np.minimum(arrived, needed[:, -1:]))
+    elif flows:
+        time, enrolled = ByLook(_when(accrual, sizes)), ByLook(sizes)
+    else:
+        time, enrolled = map(ByLook, np.array([_arrivals(design, accrual, look) for look in range(len(sizes))]).T)
+    return {"time": time, "enrolled": ByLook(sizes / (accrual.follow_up or 1)) if flows else enrolled}
+
+
+def callback_paths(design: Design, accrual: Accrual) -> Array:
+    """By path and look: the time, the entries by then, and the recruits needed. The seed is fixed."""
+    if isinstance(accrual.callback, SavedCallback):
+        return accrual.callback.paths.take([accrual.callback.schedule.index(size) for size in design.schedule], axis=2)
+    sizes, rng = np.array(design.schedule, dtype=float), np.random.default_rng(0)
+    limit("A callback, which gives an entry time for each unit of the last look,", sizes[-1], MAX_SIZE, "times")
+    count = int(np.clip(min(_ENTRIES / sizes[-1], _KEPT / len(sizes)), 20, _PATHS))
+    needed, wait = np.tile(sizes, (count, 1)), 0.0
+    if design.description.schedule.timeline == "arrivals":
+        wait = accrual.follow_up
+        for arm in ARMS:
+            added = np.diff(design.arm_sizes[arm], prepend=0)
+            lost = rng.negative_binomial(np.maximum(added, 1), _completion(accrual, arm), needed.shape)
+            needed += (lost * (added > 0)).cumsum(axis=1)
+    paths = np.array([needed] * 3)
+    for path, recruits in enumerate(needed):
+        entries = np.concatenate(([0.0], accrual.entry_times(math.ceil(recruits[-1]), rng)))
+        before, after = entries[recruits.astype(int)], entries[np.ceil(recruits).astype(int)]
+        paths[0, path] = before + recruits % 1 * (after - before) + wait
+        paths[1, path] = np.searchsorted(entries[1:], paths[0, path], "right")
+    return paths
+
+
+def _sampled(paths: Array) -> ByLook:
+    return ByLook(paths.mean(axis=0), np.atleast_2d(np.cov((paths - paths[0]).T)) / len(paths))
+
+
+def _completion(accrual: Accrual, arm: str) -> float:
+    return math.exp(-accrual.dropout_hazard(arm) * accrual.follow_up)
+
+
+def _when(accrual: Accrual, totals: Array) -> Array:
+    """The first time at which the integral of the rate reaches each total."""
+    starts, rates, before = (column[accrual.pieces()[1] > 0] for column in accrual.pieces())
+    piece = np.maximum(np.searchsorted(before, totals * (1 - 1e-14)) - 1, 0)
+    return starts[piece] + (totals - before[piece]) / rates[piece]
+
+
+def _by(accrual: Accrual, times: Array) -> Array:
+    """The integral of the rate up to each time."""
+    starts, rates, before = accrual.pieces()
+    piece = np.maximum(np.searchsorted(starts, times) - 1, 0)
+    return before[piece] + rates[piece] * (times - starts[piece])
+
+
+def _arrivals(design: Design, accrual: Accrual, look: int) -> tuple[float, float]:
+    """The mean time and enrolment of one look. The integral W of the rate, up to the N-th entry, is Gamma(N)."""
+    sizes = {arm: design.arm_sizes[arm][look] for arm in ARMS}
+    n, chances = _recruits(accrual, sizes)
+    starts, rates, before = accrual.pieces()
+    passed = chances @ gammaincc(n[:, None], before)
+    excess = np.append((chances * n) @ gammaincc(n[:, None] + 1, before) - before * passed, 0)
+    busy = rates > 0
+    time = -np.diff(excess)[busy] @ (1 / rates[busy]) + (np.diff(starts) * passed[:-1]) @ ~busy[:-1]
+    if accrual.follow_up == 0 or look == design.n_looks - 1:
+        return time + accrual.follow_up, float(chances @ n)
+
+    # Given W, the entries during follow-up are Poisson, with a mean that is linear in W between these kinks.
+    low, high = max(n[0] - 8 * math.sqrt(n[0]), 0), n[-1] + 8 * math.sqrt(n[-1]) + 30
+    kinks = np.concatenate((before[1:], _by(accrual, np.maximum(starts[1:] - accrual.follow_up, 0))))
+    edges = np.union1d(np.linspace(low, high, _CELLS if len(kinks) else 2), kinks[(kinks > low) & (kinks < high)])
+    masses, middles = np.diff(chances @ gammainc(n[:, None], edges)), (edges[1:] + edges[:-1]) / 2
+    means = np.maximum(_by(accrual, _when(accrual, middles) + accrual.follow_up) - middles, 0)[:, None]
+    room, shares = _recruits(accrual, {arm: design.arm_sizes[arm][-1] - sizes[arm] for arm in ARMS})
+    # For M ~ Poisson(m), E min(M, g) = m P(M < g) + g P(M > g).
+    extra = means * gammaincc(room, means) + room * gammainc(room + 1, means)
+    return time + accrual.follow_up, chances @ n + masses @ extra @ shares / masses.sum()
+
+
+def _recruits(accrual: Accrual, sizes: dict[str, int]) -> Atoms:
+    """The distribution of the recruits needed for so many outcomes: negative binomial in each arm."""
+    values, chances = np.array([float(sum(sizes.values()))]), np.ones(1)
+    for arm, size in sizes.items():
+        if size and (stays := _completion(accrual, arm)) < 1:
+            mean = size * (1 - stays) / stays
+            reach = 8 * math.sqrt(mean / stays) + 30 / stays
+            first, last = max(0, int(mean - reach)), int(mean + reach)
+            law = Counts.from_log_ratios(first, last, lambda k, r=size, p=stays: np.log((k + r) / (k + 1) * (1 - p)))  # type: ignore[misc]
+            lost, shares = _binned(np.arange(first, last + 1.0), law.probabilities)
+            values, chances = _binned(np.add.outer(values, lost).ravel(), np.outer(chances, shares).ravel())
+    return values, chances
+
+
+def _binned(values: Array, chances: Array) -> Atoms:
+    values, chances = values[chances > 1e-14], chances[chances > 1e-14]
+    bins = ((values - values.min()) * (_ATOMS / (np.ptp(values) + 1))).astype(int)
+    mass, total = np.bincount(bins, chances), np.bincount(bins, chances * values)
+    return total[mass > 0] / mass[mass > 0], mass[mass > 0] / mass.sum()

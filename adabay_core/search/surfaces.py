@@ -60,7 +60,7 @@ class ExactSurface:
         """The figures of a plan under one of the scenarios."""
         truncation = _ROUGH_TRUNCATION if smooth else TRUNCATION
         tally = Recursion(Judge(plan, self._first), self._scenarios[scenario].truth, smooth, truncation).run().tally
-        planned = timeline(plan.design, plan.accrual)[self._cost].mean
+        planned = timeline(plan.design, None if self._cost == "size" else plan.accrual)[self._cost].mean
         saved = (tally[:, column.SUCCEEDED] + tally[:, column.FAILED]) @ (planned[-1] - planned)
         return Outcome(tally[:, column.CROSSED].cumsum(), tally[:, column.SUCCEEDED].sum(), planned[-1] - saved)
 

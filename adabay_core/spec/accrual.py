@@ -16,6 +16,20 @@ from .design import Design
 Callback = Callable[[int, np.random.Generator], Any]
 
 
+@attrs.frozen(eq=False)
+class SavedCallback:
+    """Stands for a callback in a loaded cache, since a file holds no code. ``paths`` is its sampled timeline."""
+
+    name: str
+    schedule: tuple[float, ...]
+    paths: Array
+
+    def __call__(self, n: int, rng: np.random.Generator) -> Any:
+        raise InputError(
+            f"A cache file cannot hold the function {self.name}. Give it again: load_cache(path, callback=...)."
+        )
+
+
 @attrs.frozen(repr=False)
 class Accrual:
     """Recruitment, follow-up and dropout. Build it with :func:`set_accrual`, which describes the attributes."""
@@ -23,7 +37,7 @@ class Accrual:
     model: str
     rate: Any
     breakpoints: tuple[float, ...]
-    callback: Callback | None
+    callback: Callback | None = attrs.field(hash=False)
     follow_up: float
     dropout: str
     dropout_rate: Any
@@ -41,6 +55,8 @@ class Accrual:
     def entry_times(self, n: int, rng: np.random.Generator) -> Array:
         """The callback's first ``n`` entry times, checked."""
         assert self.callback is not None
+        if isinstance(self.callback, SavedCallback):
+            return self.callback(n, rng)
         try:
             times = np.asarray(self.callback(n, rng), dtype=float)
         except Exception as error:
@@ -59,9 +75,13 @@ class Accrual:
 
     def to_dict(self) -> dict[str, Any]:
         """The plain form that a design file holds. A callback is recorded by its name alone."""
-        plain = {key: value for key, value in attrs.asdict(self).items() if value and value != "none"}
+        plain = {key: value for key, value in attrs.asdict(self, recurse=False).items() if value and value != "none"}
         if self.callback is not None:
-            plain["callback"] = getattr(self.callback, "__qualname__", type(self.callback).__name__)
+            plain["callback"] = (
+                self.callback.name
+                if isinstance(self.callback, SavedCallback)
+                else getattr(self.callback, "__qualname__", type(self.callback).__name__)
+            )
         if isinstance(self.dropout_rate, Mapping):
             plain["dropout_rate"] = dict(self.dropout_rate)
         elif self.dropout_rate is not None:
@@ -96,7 +116,8 @@ def set_accrual(
     breakpoints
         The rising times at which a piecewise rate changes.
     callback
-        ``callback(n, rng)`` returns the first ``n`` entry times, in rising order.
+        ``callback(n, rng)`` returns the first ``n`` entry times, in rising order. It may be called from several
+        threads at once. Where looks count exposure, an entry is one unit of exposure.
     follow_up
         The time from a patient's entry to their outcome or, where looks count exposure, each patient's exposure.
     dropout, dropout_rate

@@ -187,3 +187,21 @@ def priors():
         fit = job()
         rows.append([name, milli(best_time(job, 3)), len(fit.weights), f"{fit.diagnostics.max_tail_error:.1e}"])
     return table(rows, ["Prior", "ms", "Components", "Largest tail error"])
+
+
+@section
+def patients():
+    def per_trial(name, n, **changes):
+        return best_time(both(name, n_trials=n, seed=1, cores=CORES, **changes), 3) / (2 * n)
+
+    base, rows = per_trial("checkmate141", MILLION), []
+    for name in ("tte_capped_piecewise_dropout", "tte_delayed_effect"):
+        design, accrual = parts(name)[0], DESIGNS[name]["accrual"]
+        larger = {**accrual, "rate": 10 * np.array(accrual["rate"]), "n_max": 10 * accrual["n_max"]}
+        cost = per_trial(name, MILLION // 2)
+        tenfold = per_trial(
+            name, MILLION // 20, design=design.with_schedule(10 * np.array(design.schedule)), accrual=larger
+        )
+        rows.append([name, micro(cost), ratio(cost, base), ratio(tenfold, cost)])
+    headers = ["Design", "µs a trial", "Over checkmate141 (at most 5x)", "At ten times the events (n log n is 14x)"]
+    return table(rows, headers)

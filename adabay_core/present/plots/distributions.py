@@ -42,4 +42,4 @@ def _span(priors: Sequence[Mixture]) -> Array:
 def _ceiling(priors: Sequence[Mixture], x: Array) -> float:
     """A top for the axis that a pole at an end of the range does not set."""
     inner = x[(x > x[0] + np.ptp(x) / 100) & (x < x[-1] - np.ptp(x) / 100)]
-    return 1.1 * max(np.max(prior.pdf(np.append(inner, prior.ppf([0.3, 0.5, 0.7])))) for prior in priors)
+    return 1.1 * max(np.max(prior.pdf(np.append(inner, prior.ppf(0.5)))) for prior in priors)

@@ -52,6 +52,7 @@ def describe_endpoint() -> Endpoint:
         ),
         families=(Normal, NormalInverseGamma),
         design_options=("sigma",),
+        scenario_options=("sigma",),
     )
 
 
@@ -68,6 +69,11 @@ def read_options(options: Mapping[str, Any], design: Design) -> Mapping[str, Any
     if design.effect_scale == _STANDARDISED:
         raise InputError(f"sigma is {sigma}, but {_STANDARDISED} needs one sigma for both arms. Give one number.")
     return {"sigma": sigma}
+
+
+@hookimpl
+def read_scenario(values: Mapping[str, Any]) -> Truth:
+    return Truth(_MEAN.read(values).parameter, {"sigma": _read_sigma(values["sigma"])} if "sigma" in values else {})
 
 
 @hookimpl

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from adabay_core import Design, Gamma, InputError
+from adabay_core import Accrual, Design, Gamma, InputError
 from adabay_core.hookspecs import (
     ARMS,
     MAX_SIZE,
@@ -33,6 +33,7 @@ from adabay_core.hookspecs import (
 from . import kernels
 
 _RATE = Parameter(("lambda",), "event rate", Range(0))
+_MOST_INFLATION = 10_000
 
 
 @hookimpl
@@ -45,12 +46,24 @@ def describe_endpoint() -> Endpoint:
         data_fields=(Field("exposure", Range(0)), Field("events", Range(0, MAX_SIZE, whole=True), needs="exposure")),
         scales=(Scale.difference("rate_difference"), Scale.ratio("rate_ratio"), Scale.log_ratio("log_rate_ratio")),
         families=(Gamma,),
+        scenario_options=("dispersion", "follow_up"),
     )
 
 
 @hookimpl
-def read_scenario(values: Mapping[str, Any], design: Design) -> Truth:
-    truth = _RATE.read(values)
+def read_scenario(values: Mapping[str, Any], design: Design, accrual: Accrual | None) -> Truth:
+    dispersion = Range(0).check("dispersion", values.get("dispersion", 0))
+    follow_up = stated = accrual.follow_up if accrual else 0
+    if "follow_up" in values:
+        follow_up = Range(0, closed=False).check("follow_up", values["follow_up"])
+        if "dispersion" not in values:
+            raise InputError(f"follow_up is {follow_up:g}, but a scenario needs it only with dispersion. Remove it.")
+        if stated not in (0, follow_up):
+            raise InputError(f"follow_up is {follow_up:g} in the scenario, but {stated:g} in accrual. Give it once.")
+    if dispersion and not follow_up:
+        raise InputError(f"dispersion is {dispersion:g}, which needs follow_up, each patient's exposure. Give it.")
+    # A patient's mean is rate * follow_up, so any total's variance is its mean times 1 + excess * rate.
+    truth = Truth(_RATE.read(values).parameter, {"excess": dispersion * follow_up})
     _check_events(truth, design)
     return truth
 
@@ -61,8 +74,12 @@ def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.ra
         _check_events(truth, step.design)  # rates drawn from a design prior are first seen here
     statistics = {}
     for arm in ARMS:
-        mean = step.added(arm) * truth.parameter[arm]
-        events = rng.poisson(mean) if np.ndim(mean) else _poisson(mean).draw(rng, step.n_trials)
+        rate, excess = truth.parameter[arm], truth.options.get("excess", 0)
+        if np.ndim(rate):
+            exposure = rng.gamma(step.added(arm) / excess, excess, len(rate)) if excess else step.added(arm)
+            events = rng.poisson(exposure * rate)
+        else:
+            events = total_distribution(truth, arm, step.added(arm)).draw(rng, step.n_trials)
         if state is not None:
             events += state.statistics[arm]["events"]
         statistics[arm] = {"exposure": step.size(arm), "events": events}
@@ -100,7 +117,8 @@ def describe_staircase() -> Staircase:
 
 @hookimpl
 def total_distribution(truth: Truth, arm: str, size: float) -> Counts:
-    return _poisson(size * truth.parameter[arm])
+    rate = truth.parameter[arm]
+    return _events(size * rate, truth.options.get("excess", 0) * rate)
 
 
 @hookimpl
@@ -120,12 +138,16 @@ def _check_events(truth: Truth, design: Design) -> None:
             f"lambda_c and lambda_t give {events:,.0f} events in {design.schedule[-1]:,.10g} of exposure; the limit "
             f"is {MAX_SIZE:,}. Check that the rates and the exposure use the same unit of time."
         )
+    if truth.options.get("excess", 0) * np.max([truth.parameter[arm] for arm in ARMS]) > _MOST_INFLATION:
+        raise InputError(f"dispersion makes a count's variance over {_MOST_INFLATION:,} times its mean. Lower it.")
 
 
 @functools.lru_cache(maxsize=256)
-def _poisson(mean: float) -> Counts:
+def _events(mean: float, inflation: float) -> Counts:
+    """Negative binomial, with variance mean * (1 + inflation). At no inflation it is Poisson."""
     if mean == 0:
         return Counts(0, np.ones(1))
     # By Bernstein's inequality, less than 1e-16 lies farther than this from the mean.
-    reach = 8.7 * math.sqrt(mean) + 26
-    return Counts.from_log_ratios(max(0, int(mean - reach)), int(mean + reach), lambda k: np.log(mean / (k + 1)))
+    reach = 8.7 * math.sqrt(mean * (1 + inflation)) + 26 + 52 * inflation
+    first, last = max(0, int(mean - reach)), int(mean + reach)
+    return Counts.from_log_ratios(first, last, lambda k: np.log((mean + k * inflation) / ((k + 1) * (1 + inflation))))

@@ -34,7 +34,7 @@ def advance(state: State | None, step: Step, truth: Truth, rng: np.random.Genera
         streams = rng.bit_generator.random_raw((2, step.n_trials))
     else:
         block, streams = (array.copy() for array in state.private)
-    rate, ratio = step.accrual.rate, step.design.allocation_ratio
+    rate, ratio = float(np.max(step.accrual.rate)), step.design.allocation_ratio
     if not _run(block, streams, np.flatnonzero(step.live), float(step.size()), rate / (1 + ratio), rate):
         raise InputError(
             f"At an accrual rate of {rate:g}, a trial enrols more than the limit of {MAX_SIZE:,} patients before "

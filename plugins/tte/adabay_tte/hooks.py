@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from adabay_core import Design, Gamma, InputError
+from adabay_core import Accrual, Design, Gamma, InputError
 from adabay_core.hookspecs import (
     ARMS,
     MAX_SIZE,
@@ -27,7 +27,7 @@ from adabay_core.hookspecs import (
     hookimpl,
 )
 
-from . import chain, tails
+from . import chain, hazards, patients, tails
 
 _HAZARD = Parameter(("lambda",), "hazard", Range(0, closed=False))
 
@@ -43,7 +43,8 @@ def describe_endpoint() -> Endpoint:
         scales=(Scale.ratio("hazard_ratio"), Scale.log_ratio("log_hazard_ratio")),
         families=(Gamma,),
         design_options=("d_total",),
-        trial_cost=lambda design: design.schedule[-1],
+        scenario_options=hazards.OPTIONS,
+        trial_cost=lambda design: max(design.schedule[-1], 8 * design.n_looks),
     )
 
 
@@ -56,8 +57,30 @@ def read_options(options: Mapping[str, Any], design: Design) -> Mapping[str, Any
 
 
 @hookimpl
+def read_scenario(values: Mapping[str, Any], design: Design, accrual: Accrual) -> Truth:
+    if accrual.callback is not None and accrual.n_max is None:
+        _check_endless(accrual, design.schedule[-1])
+    return hazards.read(values)
+
+
+def _check_endless(accrual: Accrual, n: int) -> None:
+    """With no cap, the callback is asked for as many entries as prove needed. That must not move its first ones."""
+    rng = np.random.default_rng(0)
+    few, many = (np.array([accrual.entry_times(asked, rng)[n - 1] for _ in range(30)]) for asked in (n, 2 * n))
+    if abs(few.mean() - many.mean()) > 7 * math.sqrt((few.var() + many.var()) / 30) + 1e-9 * few.mean():
+        raise InputError(
+            f"callback's times depend on n: patient {n} enters at about {few.mean():.4g} of {n} patients, but at "
+            f"{many.mean():.4g} of {2 * n}. Give n_max, the number to enrol."
+        )
+
+
+@hookimpl
 def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
-    return chain.advance(state, step, truth, rng)
+    accrual = step.accrual
+    assert accrual is not None
+    steady = accrual.callback is None and accrual.n_max is None and np.ptp(accrual.rate) == 0
+    memoryless = steady and hazards.are_constant(truth) and not any(map(accrual.dropout_hazard, ARMS))
+    return (chain if memoryless else patients).advance(state, step, truth, rng)
 
 
 @hookimpl
