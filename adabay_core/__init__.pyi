@@ -13,6 +13,9 @@ from .errors import AdabayError as AdabayError
 from .errors import AdabayWarning as AdabayWarning
 from .errors import InputError as InputError
 from .errors import PluginError as PluginError
+from .monitor.analyse import Analysis as Analysis
+from .monitor.analyse import analyse as analyse
+from .monitor.trial_data import read_trial_data as read_trial_data
 from .priors.borrowing import map_prior as map_prior
 from .priors.borrowing import robustify as robustify
 from .priors.diagnostics import FitDiagnostics as FitDiagnostics

@@ -44,6 +44,8 @@ class Schedule:
         Where calendar time comes from. With ``"arrivals"``, units arrive one at a time, are followed
         up and may drop out. With ``"flow"``, the size grows smoothly at the accrual rate. With
         ``"simulated"``, accrual is required and the plugin reports each trial's time and enrolment.
+    field
+        The data field whose sum over the arms is the size. With it, ``analyse`` can find the nearest look.
     """
 
     name: str
@@ -54,6 +56,7 @@ class Schedule:
     timeline: Literal["arrivals", "flow", "simulated"] = attrs.field(
         default="arrivals", validator=in_(("arrivals", "flow", "simulated"))
     )
+    field: str | None = None
 
 
 @attrs.frozen
@@ -316,3 +319,45 @@ class Information:
 
     per_unit: Callable[[Array], Any]
     by_moments: Callable[[float, float], float]
+
+
+@attrs.frozen
+class Column:
+    """A column of a data file.
+
+    Attributes
+    ----------
+    name, range, required, needs
+        As in :class:`Field`.
+    flag
+        Whether yes and no, or true and false, may stand for 1 and 0.
+    must_be_named
+        Whether it is read only if the user names it, because its name alone leaves its meaning in doubt.
+    never, hint
+        Lower-case names of columns that mean the reverse, and what to do with such a column.
+    """
+
+    name: str
+    range: Range = REAL
+    required: bool = True
+    needs: str | None = None
+    flag: bool = False
+    must_be_named: bool = False
+    never: tuple[str, ...] = ()
+    hint: str = ""
+
+
+@attrs.frozen
+class Layout:
+    """A data file with a row for each patient.
+
+    Attributes
+    ----------
+    columns
+        Those besides the arm.
+    totals
+        ``totals(values)`` gives an arm's data fields, from its patients' values by column. There may be no patients.
+    """
+
+    columns: tuple[Column, ...] = attrs.field(converter=as_tuple)
+    totals: Callable[[Mapping[str, Array]], Mapping[str, Any]] | None

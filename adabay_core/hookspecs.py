@@ -8,7 +8,7 @@ Hooks are called from several threads at once, and must not change their argumen
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,9 +17,11 @@ import pluggy
 from .checks import ARMS, MAX_SIZE, Range, by_arm
 from .endpoint import (
     Array,
+    Column,
     Endpoint,
     Field,
     Information,
+    Layout,
     Parameter,
     Parameters,
     Scale,
@@ -43,11 +45,13 @@ __all__ = [
     "ARMS",
     "MAX_SIZE",
     "Array",
+    "Column",
     "Counts",
     "Endpoint",
     "Field",
     "Gaussian",
     "Information",
+    "Layout",
     "Parameter",
     "Parameters",
     "Range",
@@ -174,3 +178,17 @@ def study_likelihood(link: Array, statistics: Statistics, options: Mapping[str, 
     ``link`` has a row for each arm, and each statistic is a column with those rows; a field that a study left out is
     NaN. The function must be concave in ``link``, and may leave out terms that do not depend on it.
     """
+
+
+@_hookspec
+def predictive_distribution(posterior: Parameters, arm: str, size: float, design: Design) -> Counts | Gaussian:
+    """Optional. The law of an arm's total over ``size`` more units. With a staircase, it earns ``predictive_prob``.
+
+    ``posterior`` is one component, with an entry per trial, and the result has a row or an entry for each. A
+    Gaussian's sd must be the same for all.
+    """
+
+
+@_hookspec
+def describe_patient_rows() -> Sequence[Layout]:
+    """Optional. The layouts of a data file with a row for each patient. A row for each arm needs no hook."""

@@ -31,7 +31,8 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
 class Counts:
     """A distribution on the whole numbers ``first``, ``first + 1``, and so on.
 
-    Leave out less than 1e-15 of the probability at the ends.
+    Leave out less than 1e-15 of the probability at the ends. For a block of trials, ``first`` is an array and
+    ``probabilities`` has a row for each.
 
     Examples
     --------
@@ -39,20 +40,24 @@ class Counts:
     [4, 4, 4]
     """
 
-    first: int
+    first: Any
     probabilities: Array
     _guide: Array | None = attrs.field(default=None, init=False, repr=False)
     _cumulative: Array | None = attrs.field(default=None, init=False, repr=False)
 
     @classmethod
-    def from_log_ratios(cls, first: int, last: int, log_ratio: Callable[[Array], Array]) -> "Counts":
+    def from_log_ratios(cls, first: Any, last: Any, log_ratio: Callable[[Array], Array]) -> "Counts":
         """The distribution on ``first..last`` in which log P(k + 1) - log P(k) is ``log_ratio(k)``.
 
-        Unlike differences of log-gamma functions, this keeps its accuracy for counts in the millions.
+        Unlike differences of log-gamma functions, this keeps its accuracy for counts in the millions. If the ends
+        are arrays, ``k`` has a row for each.
         """
-        logs = np.concatenate(([0.0], np.cumsum(log_ratio(np.arange(first, last, dtype=float)))))
-        weights = np.exp(logs - logs.max())
-        return cls(first, weights / weights.sum())
+        k = np.expand_dims(first, -1) + np.arange(np.max(last - first), dtype=float)
+        logs = np.zeros((*k.shape[:-1], k.shape[-1] + 1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            np.cumsum(np.where(k < np.expand_dims(last, -1), log_ratio(k), -np.inf), axis=-1, out=logs[..., 1:])
+        weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+        return cls(first, weights / weights.sum(axis=-1, keepdims=True))
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
         """Draw ``n`` values by inversion, so that similar distributions give similar draws."""

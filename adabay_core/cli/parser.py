@@ -42,6 +42,24 @@ def build_parser() -> argparse.ArgumentParser:
     _add_json(calibrate)
     _add_computation(calibrate)
 
+    analyse = command(
+        "analyse",
+        "judge a running trial's data by a design's rules",
+        "analyse trial.toml interim.csv",
+        "analyse trial.toml adtte.xlsx --column arm=TRT01P --column time=AVAL --column censored=CNSR",
+    )
+    _add_file(analyse)
+    analyse.add_argument(
+        "data", type=Path, metavar="DATA", help="CSV, TSV, Parquet or xlsx; a row per patient or per arm"
+    )
+    analyse.add_argument("--look", type=int, metavar="N", help="the planned look; by default the nearest")
+    analyse.add_argument("--control", action="append", metavar="LABEL", help="the control arm's label")
+    analyse.add_argument("--treatment", action="append", metavar="LABEL", help="the treatment arm's label")
+    analyse.add_argument("--column", action="append", metavar="ROLE=NAME", help="the file's name for a column")
+    analyse.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    analyse.add_argument("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
+    _add_json(analyse)
+
     command("plugins", "list the installed endpoints and what each offers", "plugins")
     return parser
 

@@ -29,7 +29,10 @@ def _describe(name: str) -> str:
         "priors": [family.family for family in endpoint.families],
         "scenario": [f"{stem}_c", f"{stem}_t", *endpoint.scenario_options],
         "data": [field.name for field in endpoint.data_fields],
+        "patient rows": [
+            " + ".join(item.name for item in row.columns) for row in plugin.call("describe_patient_rows") or ()
+        ],
         "also offers": [hook for hook in registry.HOOKS if plugin.offers(hook) and hook not in REQUIRED_HOOKS],
     }
-    lines = [f"  {label + ':':13}{', '.join(items)}" for label, items in facts.items() if items]
+    lines = [f"  {label + ':':14}{', '.join(items)}" for label, items in facts.items() if items]
     return paragraph([f"{name} ({plugin.source} {plugin.version}): {endpoint.summary}", *lines])

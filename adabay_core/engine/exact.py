@@ -155,8 +155,7 @@ def require_exact(judge: Judge) -> None:
     if not model.plugin.offers("total_distribution"):
         raise NotExact(f"The {model.design.endpoint} endpoint has no exact method.")
     if model.staircase is None:
-        families = " and ".join(dict.fromkeys(mixture.family for mixture in model.prior.arms.values()))
-        raise NotExact(f"The {model.design.endpoint} endpoint has no exact method with {families} priors.")
+        raise NotExact(f"The {model.design.endpoint} endpoint has no exact method with {model.families} priors.")
 
 
 def total_law(judge: Judge, truth: Truth, arm: str, size: float) -> Any:

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..checks import ARMS
 from ..endpoint import Array
+from ..errors import InputError
 from ..spec.plan import Plan
 from .cuts import CutFinder, Request
-from .model import Data, Model, length, select
+from .model import Data, Model, length, per_distinct_state, select
+from .predictive import Predictor, why_no_prediction
 
 #: A verdict is a set of these bits.
 EFFICACY, FUTILITY = 1, 2
@@ -25,6 +27,8 @@ class Judge:
         self.plan, self.rules = plan, plan.rules
         self.model: Model = like.model if like else Model(plan.design, plan.prior)
         self._known: dict[Hashable, tuple[Array, Array]] = like._known if like else {}
+        if None in self.rules.thresholds() and (reason := why_no_prediction(self.model)):
+            raise InputError(f"The decision uses predictive_prob, but {reason}. Use threshold_prob criteria instead.")
 
     def copy(self) -> "Judge":
         """A judge that starts with the cuts that this one knows, and learns apart from it."""
@@ -39,7 +43,8 @@ class Judge:
 
     def measure(self, data: Data, threshold: float | None) -> Array:
         """The probability that tests of this threshold compare with their levels."""
-        assert threshold is not None
+        if threshold is None:
+            return per_distinct_state(data, Predictor(self.model, self.finder, self.rules.efficacy[-1], self.sizes(-1)))
         return self.model.favourable(data, threshold)
 
     def decide(self, look: int, measure: Callable[[float | None], Array], n: int) -> Array:

@@ -44,6 +44,11 @@ class Model:
         """The plugin's declaration that rules are staircases, if it makes one."""
         return self.plugin.call("describe_staircase", design=self.design, prior=self.prior)
 
+    @property
+    def families(self) -> str:
+        """The priors' families, in words."""
+        return " and ".join(dict.fromkeys(mixture.family for mixture in self.prior.arms.values()))
+
     def update(self, arm: str, statistics: Statistics) -> Components:
         """Update each component, and reweight it by its marginal likelihood."""
         prior, n = self.prior.arms[arm], length({arm: statistics})

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 from tabulate import tabulate
 
 from ..engine.results import OperatingCharacteristics
+from ..spec.decision import binding_label
 from . import wording
 from .escaping import inert
 
 if TYPE_CHECKING:
     from ..engine.cache import Cache
+    from ..monitor.analyse import Analysis
     from ..search.calibrate import CalibratedDesign, Calibration
     from ..search.optimise import OptimisedDesign
     from ..search.worst_case import WorstCase
@@ -97,3 +99,35 @@ def calibration(result: "Calibration") -> str:
         f"{result.alpha_target:g}{power} on the cached trials."
     )
     return paragraph([head]) + ("" if result.best is None else f"\n\n{found_design(result.best)}")
+
+
+def analysis(result: "Analysis") -> str:
+    """A verdict, and the figures behind it."""
+    design, rows = result.design, result.criteria.to_dicts()
+    table: dict[str, list[str]] = {"Criterion": [], "Probability": [], "Needs": [], "Met": []}
+    for row in rows:
+        efficacy, predictive = row["rule"] == "efficacy", row["threshold_effect"] is None
+        rule = "Efficacy" if efficacy else f"Futility ({binding_label(result.decision)})"
+        measure = (
+            "predictive probability" if predictive else wording.tail_label(design, row["threshold_effect"], efficacy)
+        )
+        cells = (
+            f"{rule}: {measure}",
+            wording.beside(row["probability"], row["threshold"]),
+            f"{'<' if predictive and not efficacy else '>'} {row['threshold']:.10g}",
+            "yes" if row["met"] else "no",
+        )
+        for column, cell in zip(table.values(), cells, strict=True):
+            column.append(cell)
+    low, high = result.interval
+    facts = [
+        f"Control: {wording.settings(result.data['c'])}",
+        f"Treatment: {wording.settings(result.data['t'])}",
+        f"Posterior median {wording.words(design.effect_scale)}: {result.estimate:.4g} ({100 * result.level:g}% "
+        f"credible interval {low:.4g} to {high:.4g})",
+    ]
+    if result.predictive_prob is not None:
+        facts.append(f"Predictive probability of final success: {wording.percent(result.predictive_prob)}")
+    head = f"Verdict at look {result.look} of {design.n_looks}: {result.verdict.upper()}"
+    body = columns(table, labelled=True) if rows else "No rule applies at this look."
+    return "\n\n".join((head, body, paragraph(facts), paragraph(result.notes))).rstrip()

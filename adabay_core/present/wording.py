@@ -29,6 +29,12 @@ def percent(p: float) -> str:
     return f"{100 * p:.3f}%"
 
 
+def beside(p: float, threshold: float) -> str:
+    """A probability with enough digits to show which side of a threshold it is on."""
+    digits = next((n for n in range(6, 11) if round(p, n) != round(threshold, n)), 6)
+    return f"{p:.{digits}f}" if 1e-6 <= p <= 1 - 1e-6 or digits > 6 else "<0.000001" if p < 0.5 else ">0.999999"
+
+
 def with_error(text: str, error: float | None) -> str:
     """A figure followed by its standard error, to two significant figures, if it has one."""
     if not error:

@@ -20,7 +20,7 @@ from .sweep import Axis, Sweep
 from .targets import COSTS
 from .template import filled, value_of, with_value
 
-MAX_CELLS = 5_000_000
+MAX_CELLS, _PIECE = 5_000_000, 1_000_000
 
 
 @attrs.frozen
@@ -122,7 +122,9 @@ class ThresholdGrid:
         for group in groups:
             judge = Judge(plan_on(view, self.decision(int(group[0]))), judge)
             sweep = Sweep(axes, self._design.n_looks, len(names))
-            for rows in view.blocks():
+            # Larger pieces than a cache's blocks, since a piece's predictive probabilities are shared by its trials.
+            piece = _PIECE // self._design.n_looks
+            for rows in (slice(start, start + piece) for start in range(0, view.cache.n_trials, piece)):
                 known = costs(view, rows) if names else {}
                 sweep.add(gather(view, judge, rows), [known[name] for name in names])
             means[group] = sweep.totals()[group] / view.cache.n_trials

@@ -2,10 +2,13 @@
 
 import functools
 import itertools
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 import adabay_core as ab
 import plain
@@ -205,3 +208,25 @@ def patients():
         rows.append([name, micro(cost), ratio(cost, base), ratio(tenfold, cost)])
     headers = ["Design", "µs a trial", "Over checkmate141 (at most 5x)", "At ten times the events (n log n is 14x)"]
     return table(rows, headers)
+
+
+@section
+def prediction():
+    decision = {**DESIGNS["adrenal"]["decision"], "futility": [{"predictive_prob": 0.05}]}
+    plain_time, predictive = best_time(both("adrenal"), 15), best_time(both("adrenal", decision=decision), 15)
+    headers = ["Exact ADRENAL, both scenarios, ms", "With predictive futility", "Ratio (at most 10x)"]
+    return table([[milli(plain_time), milli(predictive), ratio(predictive, plain_time)]], headers)
+
+
+@section
+def data_files():
+    rng, rows = np.random.default_rng(1), []
+    with tempfile.TemporaryDirectory() as folder:
+        for n in (MILLION // 10, MILLION, 4 * MILLION):
+            columns = {"id": np.arange(n), "time": rng.exponential(9, n).round(3), "event": rng.integers(2, size=n)}
+            pl.DataFrame({**columns, "arm": rng.choice(["placebo", "active"], n)}).write_csv(
+                path := Path(folder, "data.csv")
+            )
+            seconds, peak = in_new_process(f"ab.read_trial_data({str(path)!r}, 'tte')", "ab.read_trial_data")
+            rows.append([f"{n:,}", figure(path.stat().st_size / 1e6), figure(seconds), figure(peak)])
+    return table(rows, ["Rows of CSV", "File, MB", "Reading, s", "Peak MB of the process"])

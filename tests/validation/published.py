@@ -62,9 +62,22 @@ def ankylosing_spondylitis():
         yield f"probability below {quantile}", level, 0.005, prior.cdf(quantile)
 
 
+def predictive_probability():
+    """From phase1b's tests."""
+    design = ab.set_design("binary", n_per_look=[33, 60], allocation_ratio=2)
+    prior = {
+        "c": ab.Mixture([2 / 3, 1 / 3], [ab.Beta(1, 1), ab.Beta(20, 40)]),
+        "t": ab.Mixture([2 / 3, 1 / 3], [ab.Beta(1, 1), ab.Beta(50, 10)]),
+    }
+    data = {"c": {"n": 10, "events": 5}, "t": {"n": 23, "events": 16}}
+    result = ab.analyse(design, prior, {"efficacy": [ab.Criterion(0.1, 0.5)]}, data)
+    yield "predictive probability", 0.9322923, 1e-6, result.predictive_prob
+
+
 SOURCES = {
     "gsbDesign (Gerber and Gsponer 2016)": gsb_design,
     "rpact 3.3.4": frequentist_limits,
     "RBesT's reference pages": effective_sizes,
     "RBesT's ankylosing spondylitis data, by independent quadrature": ankylosing_spondylitis,
+    "phase1b": predictive_probability,
 }

@@ -13,10 +13,12 @@ from adabay_core.hookspecs import (
     ARMS,
     MAX_SIZE,
     Array,
+    Column,
     Counts,
     Endpoint,
     Field,
     Information,
+    Layout,
     Parameter,
     Parameters,
     Range,
@@ -47,7 +49,7 @@ def describe_endpoint() -> Endpoint:
     return Endpoint(
         name="binary",
         summary="Each patient has the event or does not",
-        schedule=Schedule("n_per_look", "patients"),
+        schedule=Schedule("n_per_look", "patients", field="n"),
         parameter=Parameter(("theta", "p"), "event probability", Range(0, 1)),
         data_fields=(Field("n", whole), Field("events", whole, at_most="n")),
         scales=(
@@ -97,6 +99,24 @@ def describe_staircase() -> Staircase:
 @hookimpl
 def total_distribution(truth: Truth, arm: str, size: int) -> Counts:
     return _binomial(size, truth.parameter[arm])
+
+
+@hookimpl
+def predictive_distribution(posterior: Parameters, size: float) -> Counts:
+    """Beta-binomial."""
+    a, b, n = posterior["a"], posterior["b"], round(size)
+    mean, inflation = n * a / (a + b), n / (a + b + 1)
+    reach = 8 * np.sqrt(mean * b / (a + b) * (1 + inflation)) + 22 + 40 * inflation
+    first, last = np.maximum(mean - reach, 0).astype(int), np.minimum(mean + reach + 1, n).astype(int)
+    return Counts.from_log_ratios(
+        first, last, lambda k: np.log((n - k) * (a[:, None] + k) / ((k + 1) * (b[:, None] + (n - 1 - k))))
+    )
+
+
+@hookimpl
+def describe_patient_rows() -> list[Layout]:
+    outcome = Column("outcome", Range(0, 1, whole=True), flag=True)
+    return [Layout([outcome], lambda values: {"n": len(values["outcome"]), "events": values["outcome"].sum()})]
 
 
 @hookimpl

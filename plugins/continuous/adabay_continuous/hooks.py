@@ -12,10 +12,12 @@ from adabay_core.hookspecs import (
     ARMS,
     MAX_SIZE,
     Array,
+    Column,
     Endpoint,
     Field,
     Gaussian,
     Information,
+    Layout,
     Parameter,
     Parameters,
     Range,
@@ -43,7 +45,7 @@ def describe_endpoint() -> Endpoint:
     return Endpoint(
         name="continuous",
         summary="A normal outcome, with known or unknown variance",
-        schedule=Schedule("n_per_look", "patients"),
+        schedule=Schedule("n_per_look", "patients", field="n"),
         parameter=_MEAN,
         data_fields=(Field("n", Range(0, MAX_SIZE, whole=True)), Field("mean"), Field("sd", Range(0), required=False)),
         scales=(
@@ -166,6 +168,23 @@ def typical_data(
         raise InputError(f"{name} cannot be stated for continuous boundaries. Only sd can.")
     sd = stated.get("sd", design.sigma)
     return {arm: {"n": design.arm_sizes[arm][look - 1], "mean": parameter[arm], "sd": _of_arm(sd, arm)} for arm in ARMS}
+
+
+@hookimpl
+def predictive_distribution(posterior: Parameters, arm: str, size: float, design: Design) -> Gaussian:
+    return Gaussian(
+        size * posterior["mean"], np.hypot(size * posterior["sd"], math.sqrt(size) * _of_arm(design.sigma, arm))
+    )
+
+
+@hookimpl
+def describe_patient_rows() -> list[Layout]:
+    def totals(values: Mapping[str, Array]) -> dict[str, Any]:
+        outcome, n = values["outcome"], len(values["outcome"])
+        mean = math.fsum(outcome) / max(n, 1)
+        return {"n": n, "mean": mean, "sd": math.sqrt(math.fsum((outcome - mean) ** 2) / max(n - 1, 1))}
+
+    return [Layout([Column("outcome", Range(-1e100, 1e100))], totals)]
 
 
 @hookimpl

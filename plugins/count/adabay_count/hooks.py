@@ -13,10 +13,12 @@ from adabay_core.hookspecs import (
     ARMS,
     MAX_SIZE,
     Array,
+    Column,
     Counts,
     Endpoint,
     Field,
     Information,
+    Layout,
     Parameter,
     Parameters,
     Range,
@@ -41,7 +43,7 @@ def describe_endpoint() -> Endpoint:
     return Endpoint(
         name="count",
         summary="Events accumulate over exposure time",
-        schedule=Schedule("exposure_per_look", "exposure", split="exact", timeline="flow"),
+        schedule=Schedule("exposure_per_look", "exposure", split="exact", timeline="flow", field="exposure"),
         parameter=_RATE,
         data_fields=(Field("exposure", Range(0)), Field("events", Range(0, MAX_SIZE, whole=True), needs="exposure")),
         scales=(Scale.difference("rate_difference"), Scale.ratio("rate_ratio"), Scale.log_ratio("log_rate_ratio")),
@@ -122,6 +124,24 @@ def total_distribution(truth: Truth, arm: str, size: float) -> Counts:
 
 
 @hookimpl
+def predictive_distribution(posterior: Parameters, size: float) -> Counts:
+    """Negative binomial."""
+    inflation = size / posterior["b"]
+    if np.max(_reach(posterior["a"] * inflation, inflation)) > MAX_SIZE / 10:
+        raise InputError(
+            "The data and prior say too little of the rate for a predictive probability: the remaining count could run "
+            "to millions. Switch predictive_prob off at the earliest looks, or use a less vague prior."
+        )
+    return _negative_binomial(posterior["a"] * inflation, inflation)
+
+
+@hookimpl
+def describe_patient_rows() -> list[Layout]:
+    columns = Column("events", Range(0, MAX_SIZE, whole=True), needs="exposure"), Column("exposure", Range(0))
+    return [Layout(columns, lambda values: {name: math.fsum(column) for name, column in values.items()})]
+
+
+@hookimpl
 def describe_information() -> Information:
     return Information(lambda rate: 1 / rate, lambda mean, variance: mean / variance)
 
@@ -144,10 +164,16 @@ def _check_events(truth: Truth, design: Design) -> None:
 
 @functools.lru_cache(maxsize=256)
 def _events(mean: float, inflation: float) -> Counts:
-    """Negative binomial, with variance mean * (1 + inflation). At no inflation it is Poisson."""
-    if mean == 0:
-        return Counts(0, np.ones(1))
-    # By Bernstein's inequality, less than 1e-16 lies farther than this from the mean.
-    reach = 8.7 * math.sqrt(mean * (1 + inflation)) + 26 + 52 * inflation
-    first, last = max(0, int(mean - reach)), int(mean + reach)
+    return _negative_binomial(mean, inflation) if mean else Counts(0, np.ones(1))
+
+
+def _negative_binomial(mean: Any, inflation: Any) -> Counts:
+    """With variance mean * (1 + inflation). At no inflation it is Poisson."""
+    first, last = (np.maximum(mean + way * _reach(mean, inflation), 0).astype(int) for way in (-1, 1))
+    mean, inflation = np.expand_dims(mean, -1), np.expand_dims(inflation, -1)
     return Counts.from_log_ratios(first, last, lambda k: np.log((mean + k * inflation) / ((k + 1) * (1 + inflation))))
+
+
+def _reach(mean: Any, inflation: Any) -> Any:
+    """By Bernstein's inequality, less than 1e-16 lies farther than this from the mean."""
+    return 8.7 * np.sqrt(mean * (1 + inflation)) + 26 + 52 * inflation

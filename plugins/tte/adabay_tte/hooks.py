@@ -12,9 +12,11 @@ from adabay_core.hookspecs import (
     ARMS,
     MAX_SIZE,
     Array,
+    Column,
     Endpoint,
     Field,
     Information,
+    Layout,
     Parameter,
     Parameters,
     Range,
@@ -37,7 +39,7 @@ def describe_endpoint() -> Endpoint:
     return Endpoint(
         name="tte",
         summary="Time to an event, with looks at event counts",
-        schedule=Schedule("d_per_look", "events", split="random", timeline="simulated"),
+        schedule=Schedule("d_per_look", "events", split="random", timeline="simulated", field="events"),
         parameter=_HAZARD,
         data_fields=(Field("exposure", Range(0)), Field("events", Range(0, MAX_SIZE, whole=True), needs="exposure")),
         scales=(Scale.ratio("hazard_ratio"), Scale.log_ratio("log_hazard_ratio")),
@@ -123,6 +125,21 @@ def typical_data(
         arm: {"exposure": share * stated.get("exposure", implied), "events": share * implied * parameter[arm]}
         for arm, share in shares.items()
     }
+
+
+@hookimpl
+def describe_patient_rows() -> list[Layout]:
+    hint = "A flag that is 1 for a censored time, as ADaM's CNSR is, must be named as the column for 'censored'."
+    time = Column("time", Range(0))
+    event = Column("event", Range(0, 1, whole=True), flag=True, never=("cnsr", "censored"), hint=hint)
+    # ADaM numbers the reasons for censoring from 1.
+    censored = Column("censored", Range(0, whole=True), flag=True, must_be_named=True)
+
+    def totals(values: Mapping[str, Array]) -> dict[str, Any]:
+        seen = values["event"] if "event" in values else values["censored"] == 0
+        return {"exposure": math.fsum(values["time"]), "events": int(seen.sum())}
+
+    return [Layout([time, event], totals), Layout([time, censored], totals)]
 
 
 @hookimpl

@@ -213,14 +213,14 @@ def _hold_looks(n: int, targets: Array, people: Array, scratch: Array, out: Arra
     # By look and arm, of those who left since the look before: their number, events, stays and entry times.
     left, unsure = np.zeros(8 * len(targets) + 8), 0
     for i in range(n):
-        b = np.uint32(bucket[i])
-        if first_look[b] >= 0:
-            _add(left, 8 * first_look[b] + 4 * int(arm[i]), seen[i], stay[i], entry[i])
+        own = np.uint32(bucket[i])
+        if first_look[own] >= 0:
+            _add(left, 8 * first_look[own] + 4 * int(arm[i]), seen[i], stay[i], entry[i])
             continue
         pending[unsure], unsure = i, unsure + 1
         if seen[i] > 0:
-            ordered[ends[b]] = leaves[i]
-            ends[b] += 1
+            ordered[ends[own]] = leaves[i]
+            ends[own] += 1
     out[look:, _TIME], sorted_to = np.int64(high).view(np.float64), 0
     for k in range(look):
         if targets[k] > sorted_to:

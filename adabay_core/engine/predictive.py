@@ -1,0 +1,203 @@
+"""The predictive probability of final success: of meeting the last look's efficacy rule, if the trial runs on to it.
+
+That rule is a staircase. So with C and T the arms' final statistics, which are independent given the data,
+
+    PP = E P(sign * T > cut(C)).
+
+For counts this is a finite sum. For a normal total it has a closed form if the cut is a straight line, and is
+otherwise a trapezoid sum, right to about 1e-8, or to 1e-4 where two criteria cross.
+"""
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..checks import ARMS
+from ..endpoint import Array
+from ..errors import InputError
+from ..jit import kernel
+from ..laws import Counts, Gaussian
+from ..spec.decision import Test
+from .cuts import CutFinder, Request
+from .model import Data, Model, length
+from .runner import checkpoint
+
+# The most probabilities to hold at once, and the most values that one arm's remaining count may take.
+_CELLS, _WIDEST = 2_000_000, 1_000_000
+_REACH, _SPACING = 7.0, 0.3
+# Simulation threads share the cuts that a judge has found.
+_finding = threading.RLock()
+
+
+def why_no_prediction(model: Model) -> str | None:
+    """The reason that this model has no predictive probability, if there is one."""
+    if not model.plugin.offers("predictive_distribution"):
+        return f"the {model.design.endpoint} endpoint does not offer it"
+    if model.staircase is None:
+        return f"the {model.design.endpoint} endpoint does not offer it with {model.families} priors"
+    return None
+
+
+class Predictor:
+    """For one plan. An arm that has already passed its final size is taken as complete."""
+
+    def __init__(self, model: Model, finder: CutFinder, tests: Sequence[Test], sizes: tuple[float, float]) -> None:
+        assert model.staircase is not None
+        self._model, self._finder, self._tests, self._sizes = model, finder, tests, sizes
+        self._size, self._statistic = model.staircase.size, model.staircase.statistic
+        self._discrete = model.staircase.discrete
+
+    def __call__(self, data: Data) -> Array:
+        """The predictive probability of each trial. They need not be at the same look."""
+        n = length(data)
+        sizes = np.broadcast_to(data["c"][self._size] + 1j * data["t"][self._size], n)
+        out = np.empty(n)
+        for pair in np.unique(sizes) if any(np.ndim(data[arm][self._size]) for arm in ARMS) else sizes[:1]:
+            rows = np.flatnonzero(sizes == pair)
+            now = {"c": pair.real, "t": pair.imag}
+            final = {arm: max(size, now[arm]) for arm, size in zip(ARMS, self._sizes, strict=True)}
+            seen = {arm: np.broadcast_to(data[arm][self._statistic], n)[rows] for arm in ARMS}
+            out[rows] = (self._summed if self._discrete else self._integrated)(seen, now, final)
+        return np.clip(out, 0, 1)
+
+    def _cuts(self, controls: Array, final: dict[str, float]) -> Array:
+        with _finding:
+            requests = [Request(test, final["c"], final["t"], controls.astype(float)) for test in self._tests]
+            return np.max(self._finder.find(requests), axis=0)
+
+    def _laws(self, arm: str, seen: Array, now: float, final: float) -> list[tuple[Array, Any]]:
+        """Each posterior component's weight, and its law of the arm's remaining total."""
+        n, plugin, laws = len(seen), self._model.plugin, []
+        if final <= now:
+            return [(np.ones(n), Counts(np.zeros(n, int), np.ones((n, 1))) if self._discrete else Gaussian(0.0, 0.0))]
+        for weight, values in self._model.update(arm, {self._size: now, self._statistic: seen}):
+            posterior = {name: np.broadcast_to(value, n) for name, value in values.items()}
+            arguments = {"posterior": posterior, "arm": arm, "size": final - now, "design": self._model.design}
+            law = plugin.call("predictive_distribution", **arguments)
+            if not isinstance(law, Counts if self._discrete else Gaussian):
+                raise plugin.fault(
+                    "predictive_distribution", f"did not return {'Counts' if self._discrete else 'a Gaussian'}"
+                )
+            for value in (law.first, law.probabilities.sum(axis=-1)) if isinstance(law, Counts) else (law.mean, law.sd):
+                plugin.numbers("predictive_distribution", value, n)
+            laws.append((np.broadcast_to(weight, n), law))
+        return laws
+
+    def _summed(self, seen: dict[str, Array], now: dict[str, float], final: dict[str, float]) -> Array:
+        checkpoint()
+        (controls, of_c), (treatments, of_t) = (np.unique(seen[arm], return_inverse=True) for arm in ARMS)
+        largest = {"c": controls[-1:], "t": treatments[-1:]}
+        if len(controls) + len(treatments) > 16:
+            widths = [self._laws(arm, largest[arm], now[arm], final[arm])[0][1].probabilities.size for arm in ARMS]
+            if len(controls) * widths[0] + len(treatments) * widths[1] > _CELLS:
+                return self._in_halves(seen, now, final)
+        out, sign = np.zeros(len(of_c)), self._model.sign
+        tails = []
+        for weights, law in self._laws("t", treatments, now["t"], final["t"]):
+            # Along y = sign * statistic: the first value, and the chance of each value or more.
+            chances, first = law.probabilities[:, ::sign], treatments.astype(int) + law.first
+            first = first if sign > 0 else 1 - first - chances.shape[1]
+            tails.append((weights, first, np.cumsum(chances[:, ::-1], axis=1)[:, ::-1].copy()))
+        for weights_c, law in self._laws("c", controls, now["c"], final["c"]):
+            first_c = controls.astype(int) + law.first
+            possible = law.probabilities.shape[1] - (law.probabilities[:, ::-1] > 0).argmax(axis=1)
+            low, high = first_c.min(), (first_c + possible - 1).max()
+            if high - low > _WIDEST:
+                raise InputError(
+                    f"predictive_prob would sum over {high - low:,} final counts; the limit is {_WIDEST:,}. Switch it "
+                    "off at the earliest looks, or use a less vague prior."
+                )
+            least = np.floor(np.clip(self._cuts(np.arange(low, high + 1), final), -1e15, 1e15)).astype(int) + 1
+            for weights_t, first_t, above in tails:
+                chance = _sum_pairs(of_c, of_t, first_c - low, law.probabilities, least, first_t, above)
+                out += weights_c[of_c] * weights_t[of_t] * chance
+        return out
+
+    def _in_halves(self, seen: dict[str, Array], now: dict[str, float], final: dict[str, float]) -> Array:
+        out, order = np.empty(len(seen["c"])), np.argsort(seen[max(ARMS, key=lambda arm: np.ptp(seen[arm]))])
+        for rows in np.array_split(order, 2):
+            out[rows] = self._summed({arm: values[rows] for arm, values in seen.items()}, now, final)
+        return out
+
+    def _integrated(self, seen: dict[str, Array], now: dict[str, float], final: dict[str, float]) -> Array:
+        ends = {
+            arm: [
+                (weights, (now[arm] * seen[arm] + law.mean) / final[arm], float(np.max(law.sd)) / final[arm])
+                for weights, law in self._laws(arm, seen[arm], now[arm], final[arm])
+            ]
+            for arm in ARMS
+        }
+        out, sign = np.zeros(len(seen["c"])), self._model.sign
+        for weights_c, mean_c, sd_c in ends["c"]:
+            rows = np.flatnonzero(weights_c > 1e-15)
+            for weights_t, mean_t, sd_t in ends["t"] if len(rows) else ():
+                chance = self._beats(mean_c[rows], sd_c, sign * mean_t[rows], sd_t, final)
+                out[rows] += (weights_c * weights_t)[rows] * chance
+        return out
+
+    def _beats(self, mean_c: Array, sd_c: float, mean_y: Array, sd_y: float, final: dict[str, float]) -> Array:
+        """P(Y > cut(C)) for independent normals."""
+        checkpoint()
+        if sd_c == 0:
+            controls, inverse = np.unique(mean_c, return_inverse=True)
+            return ndtr((mean_y - self._cuts(controls, final)[inverse]) / max(sd_y, 1e-300))
+        # The cut's slope is probed where the priors lie, so that it does not depend on which trials are asked about.
+        anchor = float(np.mean(self._laws("c", np.zeros(1), 0, 1)[0][1].mean))
+        unit = 2.0 ** math.floor(math.log2(sd_c))
+        probes = unit * (round(anchor / unit) + 16 * np.arange(-8, 9))
+        cuts = self._cuts(probes, final)
+        if not np.isfinite(cuts).all():
+            return np.full(len(mean_c), float(cuts[0] < 0))
+        slopes = np.diff(cuts) / (16 * unit)
+        mixed = any(np.count_nonzero(prior.weights) > 1 for prior in self._model.prior.arms.values())
+        if not mixed and np.ptp(slopes) < 1e-7 * (1 + abs(slopes[0])):
+            return ndtr(
+                (mean_y - cuts[8] - slopes.mean() * (mean_c - probes[8])) / math.hypot(sd_y, slopes.mean() * sd_c)
+            )
+        slope = max(np.abs(slopes).max(), 1.0)
+        wanted = _SPACING * min(sd_c, max(sd_y / slope, sd_c / 64)) / (4 if len(self._tests) > 1 else 1)
+        spacing = 2.0 ** math.floor(math.log2(wanted))
+        half, nearest = math.ceil(_REACH * sd_c / spacing), np.round(mean_c / spacing)
+        # Only the stretches of the lattice that some trial reaches.
+        tiles = np.unique(np.floor(nearest / half))
+        points = (half * np.unique(tiles[:, None] + np.arange(-1, 2))[:, None] + np.arange(half)).ravel()
+        starts, cuts = np.searchsorted(points, nearest - half), self._cuts(points * spacing, final)
+        # With no treated patient to come, the integrand is a step, which must be blurred over the lattice.
+        blur = max(sd_y, 0.5 * spacing * slope)
+        return _sum_nodes(starts, 2 * half + 1, points * spacing, cuts, mean_c, sd_c, mean_y, blur)
+
+
+@kernel
+def _sum_pairs(
+    of_c: Array, of_t: Array, first_c: Array, chances: Array, least: Array, first_t: Array, above: Array
+) -> Array:
+    """For each trial, the sum over final control counts of their chance, times that of the treatment doing enough."""
+    out, width = np.empty(len(of_c)), above.shape[1]
+    for i in range(len(out)):
+        row, tail, needed = chances[of_c[i]], above[of_t[i]], least[first_c[of_c[i]] :]
+        first, total = first_t[of_t[i]], 0.0
+        for j in range(min(len(row), len(needed))):
+            k = needed[j] - first
+            if k < width:
+                total += row[j] * tail[np.uint64(max(k, 0))]
+        out[i] = total
+    return out
+
+
+@kernel
+def _sum_nodes(
+    starts: Array, count: int, nodes: Array, cuts: Array, mean_c: Array, sd_c: float, mean_y: Array, sd_y: float
+) -> Array:
+    out = np.empty(len(starts))
+    for i in range(len(out)):
+        total = mass = 0.0
+        for j in range(starts[i], starts[i] + count):
+            weight = math.exp(-0.5 * ((nodes[j] - mean_c[i]) / sd_c) ** 2)
+            total += weight * math.erfc((cuts[j] - mean_y[i]) / (sd_y * math.sqrt(2.0)))
+            mass += weight
+        out[i] = total / (2 * mass)
+    return out

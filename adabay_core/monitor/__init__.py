@@ -1,0 +1,1 @@
+"""A running trial: its data, and the verdict on them."""

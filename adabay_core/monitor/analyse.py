@@ -1,0 +1,174 @@
+"""The verdict of a design's rules on the data in hand."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import polars as pl
+
+from ..checks import ARMS, OPEN_PROBABILITY, Range, public
+from ..engine.aggregate import overlap_caution
+from ..engine.judge import EFFICACY, FUTILITY, Judge
+from ..engine.posterior import Posterior, one_trial, posterior
+from ..engine.predictive import why_no_prediction
+from ..engine.provenance import versions
+from ..errors import InputError, warn
+from ..spec.decision import SIDES, Decision, binding_label
+from ..spec.design import Design
+from ..spec.plan import Plan
+from ..totals import read_data
+
+_SCHEMA = {
+    "rule": pl.String,
+    "threshold_effect": pl.Float64,
+    "probability": pl.Float64,
+    "threshold": pl.Float64,
+    "met": pl.Boolean,
+}
+
+
+@attrs.frozen(repr=False, eq=False, kw_only=True)
+class Analysis:
+    """The result of :func:`analyse`.
+
+    Attributes
+    ----------
+    verdict
+        ``"efficacy"``, ``"futility"`` or ``"continue"``.
+    look
+        The planned look whose rules were applied, counted from 1.
+    criteria
+        A row for each criterion at that look: its ``rule``, ``threshold_effect`` (null if it is predictive),
+        ``probability``, ``threshold``, and whether it is ``met``.
+    posterior
+        The :class:`Posterior` of the effect.
+    estimate, interval, level
+        Its median, and its equal-tailed credible interval at that level.
+    predictive_prob
+        The chance of meeting the last look's efficacy rule, if the trial runs on to it. ``None`` if the
+        endpoint does not offer it, or no data are still to come.
+    notes
+        How the look was chosen, how far the data are from the plan, and what was missing.
+    design, decision, data, provenance
+        What was analysed, and the versions that were used.
+    """
+
+    verdict: str
+    look: int
+    criteria: pl.DataFrame
+    posterior: Posterior
+    estimate: float
+    interval: tuple[float, float]
+    level: float
+    predictive_prob: float | None
+    notes: tuple[str, ...]
+    design: Design
+    decision: Decision
+    data: dict[str, dict[str, Any]]
+    provenance: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plain data that ``adabay analyse --json`` prints. An endless interval's end is ``None``."""
+        names = ("verdict", "look", "level", "predictive_prob", "notes", "data", "provenance")
+        estimate, *interval = (x if np.isfinite(x) else None for x in (self.estimate, *self.interval))
+        labels = {"effect_scale": self.design.effect_scale, "futility_binding": self.decision.futility_binding}
+        figures = {"criteria": self.criteria.to_dicts(), "estimate": estimate, "interval": interval}
+        return {**{name: getattr(self, name) for name in names}, **figures, **labels}
+
+    def __repr__(self) -> str:
+        from ..present import text
+
+        return text.analysis(self)
+
+
+@public
+def analyse(
+    design: Any, prior: Any, decision: Any, data: Any, *, look: int | None = None, level: float = 0.95
+) -> Analysis:
+    """Judge a running trial. The data are used as they are, whatever size was planned.
+
+    Parameters
+    ----------
+    design, prior, decision
+        As in :func:`evaluate_design`.
+    data
+        Each arm's totals, as for :func:`posterior`, or from :func:`read_trial_data`.
+    look
+        The planned look whose rules apply, counted from 1. By default the nearest in size, or the earlier of two.
+    level
+        That of the credible interval.
+
+    Examples
+    --------
+    >>> result = ab.analyse(design, prior, decision, {"c": {"n": 52, "events": 15}, "t": {"n": 51, "events": 22}})
+    >>> result.look, result.verdict
+    (1, 'continue')
+    """
+    plan = Plan.for_analysis(design, prior, decision)
+    judge, totals = Judge(plan), read_data(data, plan.design.description)
+    level, effect = OPEN_PROBABILITY.check("level", level), posterior(plan.design, plan.prior, totals)
+    look, notes = _place(plan.design, totals, look)
+    block, last = one_trial(totals), look == plan.design.n_looks
+    measures = {threshold: judge.measure(block, threshold) for threshold in judge.rules.thresholds(look - 1)}
+    found = judge.decide(look - 1, measures.__getitem__, 1)[0]
+    if found == EFFICACY | FUTILITY:
+        notes.append(overlap_caution([look]))
+        warn(notes[-1])
+    verdict = "efficacy" if found & EFFICACY else "futility" if found or last else "continue"
+    if verdict == "futility":
+        reason = (
+            "the efficacy rule is not met at the last look" if last else f"the rule is {binding_label(plan.decision)}"
+        )
+        notes.append(f"The verdict is futility; {reason}.")
+    rows = []
+    for side in SIDES:
+        criteria = plan.decision.by_look(side, plan.design.n_looks)[look - 1]
+        for criterion, test in zip(criteria, getattr(judge.rules, side)[look - 1], strict=False):
+            measure, predictive = float(measures[test.threshold][0]), test.threshold is None
+            bar = criterion.predictive_prob if predictive else criterion.threshold_prob
+            shown = measure if predictive or test.efficacy else 1 - measure
+            rows.append((side, test.threshold, shown, bar, test.holds(measure)))
+    return Analysis(
+        verdict=verdict,
+        look=look,
+        criteria=pl.DataFrame(rows, _SCHEMA, orient="row"),
+        posterior=effect,
+        estimate=effect.quantile(0.5),
+        interval=effect.interval(level),
+        level=level,
+        predictive_prob=_predict(judge, totals),
+        notes=(*notes, *getattr(data, "notes", ())),
+        design=plan.design,
+        decision=plan.decision,
+        data=totals,
+        provenance={**plan.to_dict(), "versions": versions(plan.design.endpoint)},
+    )
+
+
+def _place(design: Design, totals: dict[str, dict[str, Any]], look: Any) -> tuple[int, list[str]]:
+    """The look, and what to say of it."""
+    field = design.description.schedule.field
+    given = None if look is None else Range(1, design.n_looks, whole=True).check("look", look)
+    if field is None:
+        if given is None:
+            raise InputError(
+                f"look is needed: the {design.endpoint} endpoint does not say which data its schedule counts."
+            )
+        return given, []
+    size = sum(totals[arm][field] for arm in ARMS)
+    look = given or 1 + int(np.argmin(np.abs(np.array(design.schedule) - size)))
+    planned = design.schedule[look - 1]
+    note = f"These are the rules of look {look}, {'as asked' if given else 'the nearest planned look'}."
+    if not np.isclose(size, planned, rtol=1e-9):
+        note += (
+            f" It was planned at {planned:,.10g} {design.unit}; the data have {size:,.10g}, and are used as they are."
+        )
+    return look, [note]
+
+
+def _predict(judge: Judge, totals: dict[str, dict[str, Any]]) -> float | None:
+    staircase = judge.model.staircase
+    if why_no_prediction(judge.model) or staircase is None or not judge.rules.efficacy[-1]:
+        return None
+    to_come = any(totals[arm][staircase.size] < final for arm, final in zip(ARMS, judge.sizes(-1), strict=True))
+    return float(judge.measure(one_trial(totals), None)[0]) if to_come else None

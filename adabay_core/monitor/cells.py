@@ -1,0 +1,69 @@
+"""Columns of text as numbers, however those are spelt. What could be read in two ways is refused."""
+
+import numpy as np
+import polars as pl
+
+from ..checks import show
+from ..endpoint import Array, Column
+from ..errors import InputError
+
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "."]
+_FLAGS = {**dict.fromkeys(("yes", "y", "true", "t"), "1"), **dict.fromkeys(("no", "n", "false", "f"), "0")}
+
+
+def tidied(cells: pl.Series) -> pl.Series:
+    """Cells without the differences that people do not mean. A missing one is null."""
+    cells = cells.str.strip_chars().str.strip_chars("\u200b\ufeff").str.to_lowercase()
+    return cells.set(cells.is_in(_MISSING).fill_null(False), None)
+
+
+def _grouped(mark: str) -> str:
+    """The pattern of a number with this mark between its thousands."""
+    other = "," if mark == "." else "[.]"
+    return rf"^[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+({other}\d*)?$"
+
+
+def decimal_mark(columns: list[pl.Series], rows: pl.Series, separator: str | None) -> str:
+    """The mark that the file's own numbers settle on. A number such as 1,234 settles nothing."""
+    cells = pl.concat([column.str.replace("\u2212", "-") for column in columns])
+    first = {}
+    for mark, other in (".,", ",."):
+        sure = cells.str.contains(rf"\d[{mark}]|[{mark}]\d") & ~cells.str.contains(_grouped(mark))
+        sure |= cells.str.contains(rf"[{other}]\d{{3}}[{other}]") & cells.str.contains(_grouped(other))
+        if sure.any():
+            at = sure.arg_true()[0]
+            first[mark] = f"{show(cells[at])} in row {rows[at % len(rows)]}"
+    if len(first) > 1:
+        raise InputError(
+            f"The numbers mix decimal points and decimal commas: {' and '.join(first.values())}. Use one kind."
+        )
+    commas = cells.str.contains(r"\d,\d")
+    if first or not commas.any():
+        return next(iter(first), ".")
+    if separator == ";" and not cells.str.contains(r"\d\.\d").any():
+        return ","
+    at = commas.arg_true()[0]
+    raise InputError(
+        f"{show(cells[at])} in row {rows[at % len(rows)]} is ambiguous: its comma may mark thousands or decimals. "
+        "Give decimal='.' or decimal=','."
+    )
+
+
+def numbers(cells: pl.Series, rows: pl.Series, column: Column, name: str, mark: str) -> Array:
+    """A column's values, with NaN where one is missing."""
+    text, other = cells.str.replace("\u2212", "-"), "," if mark == "." else "."
+    text = text.replace(_FLAGS) if column.flag else text
+    grouped = text.str.contains(_grouped(other)) | text.str.contains(r"^[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?$")
+    if mark == "," or grouped.any():
+        text = text.str.replace_all(rf"[{other}](\d{{3}})", "$1").zip_with(text.str.contains(_grouped(other)), text)
+        text = text.str.replace_all(r"[\s'\u2019]", "").zip_with(grouped, text)
+        text = text.set(text.str.contains(other, literal=True).fill_null(False), "?").str.replace(",", ".")
+    values = text.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
+    bad = cells.is_not_null().to_numpy() & ~column.range.holds(values)
+    if bad.any():
+        at, more = int(bad.argmax()), f" So are {bad.sum() - 1:,} more rows." * bool(bad.sum() > 1)
+        wanted = "1 or 0, yes or no, or true or false" if column.flag else column.range
+        raise InputError(
+            f"Row {rows[at]} is wrong: {name} is {show(cells[at])}, but must be {wanted}, or blank if missing.{more}"
+        )
+    return values
