@@ -4,6 +4,7 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
+from matplotlib import pyplot
 
 import adabay_core as ab
 from adabay_core import registry
@@ -33,6 +34,12 @@ def _forget_registered_endpoints():
     yield
     registry._loaded.clear()
     registry._loaded.update(before)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -16,6 +16,9 @@ from .errors import PluginError as PluginError
 from .monitor.analyse import Analysis as Analysis
 from .monitor.analyse import analyse as analyse
 from .monitor.trial_data import read_trial_data as read_trial_data
+from .present.plots.characteristics import plot_comparison as plot_comparison
+from .present.plots.characteristics import plot_grid as plot_grid
+from .present.plots.rules import plot_boundaries as plot_boundaries
 from .priors.borrowing import map_prior as map_prior
 from .priors.borrowing import robustify as robustify
 from .priors.diagnostics import FitDiagnostics as FitDiagnostics

@@ -185,6 +185,9 @@ class Endpoint:
     trial_cost
         ``trial_cost(design)`` is the rough number of random draws in one trial. Give it if that grows
         with the design, so that blocks stay small enough to hold and to interrupt.
+    example
+        Values for ``adabay init``: any of ``schedule``, ``prior`` (one arm's, as a dict), ``parameters`` (control's and
+        treatment's, under a benefit), ``rate`` (of accrual), and the design options.
     """
 
     name: str
@@ -197,6 +200,7 @@ class Endpoint:
     design_options: tuple[str, ...] = ()
     scenario_options: tuple[str, ...] = ()
     trial_cost: Callable[[Design], float] | None = attrs.field(default=None, repr=False)
+    example: Mapping[str, Any] = attrs.field(factory=dict, repr=False, hash=False)
 
 
 @attrs.frozen(eq=False)

@@ -2,32 +2,59 @@
 
 from argparse import Namespace
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ..engine.evaluation import evaluate_all
 from ..engine.judge import Judge
 from ..engine.results import OperatingCharacteristics
+from ..errors import InputError
+from ..files import write_text
 from ..present import text
 from ..spec.design_file import DesignFile, read_design_file
 from ..spec.settings import Settings
-from .session import computation, print_json
+from .session import check_output, computation, print_json
+from .shell import say
+
+Results = Mapping[str, OperatingCharacteristics]
 
 
 def run(arguments: Namespace) -> None:
-    """Evaluate every scenario of every file."""
-    for path in arguments.files:
-        file = read_design_file(path)
+    """Evaluate every scenario of every file. All files are checked before any work."""
+    files = {str(path): read_design_file(path) for path in arguments.files}
+    for file in files.values():
         file.require_scenarios()
-        with computation(file, arguments) as options:
-            found = evaluate_all(Judge(file.plan), list(file.scenarios.values()), Settings.read(**options))
-        results = dict(zip(file.scenarios, found, strict=True))
-        if arguments.json:
-            print_json(_document(file, results))
-        else:
-            print(text.scenarios(file.title, results))
+    output = None if arguments.csv in (None, "-") else Path(arguments.csv)
+    check_output(output, arguments.force, arguments.files, (".csv",))
+    if arguments.json and arguments.csv == "-":
+        raise InputError("--json and --csv would both print. Give --csv a file name, or drop one.")
+    results = {name: _evaluate(file, arguments) for name, file in files.items()}
+    titles = {name: file.title for name, file in files.items()}
+    if arguments.csv is not None:
+        from ..present.spreadsheet import as_csv
+
+        table = as_csv(titles, results)
+        if output is None:
+            print(table, end="")
+            return
+        write_text(output, table)
+        say(f"wrote {output}")
+    if arguments.json:
+        documents = {name: _document(titles[name], found) for name, found in results.items()}
+        print_json({"designs": documents} if len(files) > 1 else documents.popitem()[1])
+    elif len(files) > 1:
+        print(text.designs(titles, results))
+    else:
+        print(text.scenarios(titles.popitem()[1], results.popitem()[1]))
 
 
-def _document(file: DesignFile, results: Mapping[str, OperatingCharacteristics]) -> dict[str, Any]:
+def _evaluate(file: DesignFile, arguments: Namespace) -> Results:
+    with computation(file, arguments) as options:
+        found = evaluate_all(Judge(file.plan), list(file.scenarios.values()), Settings.read(**options))
+    return dict(zip(file.scenarios, found, strict=True))
+
+
+def _document(title: str, results: Results) -> dict[str, Any]:
     record = next(iter(results.values())).provenance
-    provenance = {"title": file.title, **{key: value for key, value in record.items() if key != "effect"}}
+    provenance = {"title": title, **{key: value for key, value in record.items() if key != "effect"}}
     return {"scenarios": {name: oc.to_dict() for name, oc in results.items()}, "provenance": provenance}

@@ -13,7 +13,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="adabay",
         description="Evaluate, calibrate and monitor Bayesian group sequential clinical trials.",
-        epilog="example:\n  adabay evaluate trial.toml",
+        epilog="example:\n  adabay init binary -o trial.toml\n  adabay evaluate trial.toml",
         **layout,
     )
     parser.add_argument("--version", action="version", version=f"adabay {__version__}")
@@ -21,14 +21,27 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
         epilog = "\n  adabay ".join(("example:", *examples))
-        return commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", epilog=epilog, **layout)
+        return commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog, **layout
+        )
+
+    init = command("init", "write a commented design file to start from", "init binary -o trial.toml")
+    init.add_argument("endpoint", metavar="ENDPOINT", help="one of those that `adabay plugins` lists")
+    _add_output(init, "the file to write; by default it is printed")
 
     evaluate = command(
         "evaluate",
         "give a design's type I error, power, expected size and duration",
         "evaluate trial.toml",
+        "evaluate three_looks.toml five_looks.toml --csv comparison.csv",
     )
-    evaluate.add_argument("files", nargs="+", type=Path, metavar="FILE", help="design files, in TOML or JSON")
+    evaluate.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help="design files, in TOML or JSON; several are compared"
+    )
+    evaluate.add_argument(
+        "--csv", nargs="?", const="-", metavar="PATH", help="write a row for each scenario, or print it"
+    )
+    evaluate.add_argument("--force", action="store_true", help="overwrite PATH even if it is not a .csv file")
     _add_json(evaluate)
     _add_computation(evaluate)
 
@@ -41,6 +54,18 @@ def build_parser() -> argparse.ArgumentParser:
     _add_output(calibrate, "write the calibrated design file, with your comments kept")
     _add_json(calibrate)
     _add_computation(calibrate)
+
+    report = command("report", "write a design's report as one HTML page", "report trial.toml -o report.html")
+    _add_file(report)
+    _add_output(report, "the page to write; by default FILE with the suffix .html")
+    report.add_argument(
+        "--control",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="the control values over which to search the type I error",
+    )
+    _add_computation(report)
 
     analyse = command(
         "analyse",

@@ -2,7 +2,7 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,13 +24,17 @@ def computation(file: DesignFile, arguments: Namespace) -> Iterator[dict[str, An
     yield {**written, **flags}
 
 
-def check_output(path: Path | None, force: bool, own_suffixes: tuple[str, ...] = ()) -> None:
-    """Before any work: refuse to replace a file, unless told to or it is of a kind that the command makes."""
+def check_output(path: Path | None, force: bool, inputs: Sequence[Path] = (), own_suffixes: Sequence[str] = ()) -> None:
+    """Refuse to replace a file, unless told to, or it is of a kind that the command makes and is not an input."""
     if path is None:
         return
     if not path.parent.is_dir() or path.is_dir():
         raise InputError(f"Cannot write {path}: give the name of a file in a folder that exists.")
-    if path.exists() and not force and path.resolve().suffix.lower() not in own_suffixes:
+    if (
+        path.exists()
+        and not force
+        and (path.resolve().suffix.lower() not in own_suffixes or any(map(path.samefile, inputs)))
+    ):
         raise InputError(f"{path} exists. Choose another name, or pass --force to overwrite it.")
 
 

@@ -77,7 +77,9 @@ def boundary_frame(judge: Judge, control: float | None, stated: Mapping[str, Any
     control = _default_control(judge) if control is None else allowed.check("control", control)
     looks = _staircase_looks(judge, control) if staircase else _approximate_looks(judge, control, stated)
     return pl.concat(looks).with_columns(
-        approximate=staircase is None, futility_binding=judge.plan.decision.futility_binding
+        approximate=staircase is None,
+        futility_binding=judge.plan.decision.futility_binding,
+        **{name: pl.lit(getattr(design, name)) for name in ("unit", "effect_scale", "alternative")},
     )
 
 
@@ -124,7 +126,12 @@ def _staircase_looks(judge: Judge, control: float) -> list[pl.DataFrame]:
             futility = np.minimum(futility, efficacy - staircase.discrete)
             futility = np.where(futility < least, -np.inf, futility) if staircase.discrete else futility
         per = sizes if staircase.discrete else (1, 1)
-        where = f"{staircase.statistic} {reference:.6g} in the control arm"
+        amount = (
+            f"{reference:,} {staircase.statistic}"
+            if staircase.discrete
+            else f"a {staircase.statistic} of {reference:.6g}"
+        )
+        where = f"{amount} in the control arm"
         frame = _look_frame(judge, look, values, (efficacy, futility), per, values == reference, f"With {where}")
         frames.append(
             frame.cast(dict.fromkeys(("control", *SIDES), pl.Int64), strict=False) if staircase.discrete else frame
@@ -195,9 +202,14 @@ def _look_frame(
             clauses.append(
                 "every other result is futile" if way < 0 and look == design.n_looks - 1 else f"no stop for {side}"
             )
-        elif np.isfinite(effect):
-            clauses.append(f"{name} at an observed {design.effect_scale.replace('_', ' ')} {beyond} {effect:.4g}")
         else:
-            clauses.append(f"{name} at a treatment statistic {beyond} {columns[side][reference][0]:.6g}")
+            observed = f"an observed {design.effect_scale.replace('_', ' ')} {beyond} {effect:.4g}"
+            value, staircase = columns[side][reference][0], judge.model.staircase
+            if staircase and staircase.discrete:
+                counted = f"treatment {staircase.statistic} {beyond} {value:,.0f}"
+                observed = f"{counted}, which is {observed}" if np.isfinite(effect) else counted
+            elif not np.isfinite(effect):
+                observed = "any result"
+            clauses.append(f"{name} at {observed}")
     summary = f"{lead}: {'; '.join(clauses)}."
     return pl.DataFrame({**columns, **effects, "reference": reference, "summary": summary}).fill_nan(None)

@@ -54,6 +54,12 @@ class Posterior:
         level = OPEN_PROBABILITY.check("level", level)
         return self._quantile((1 - level) / 2), self._quantile((1 + level) / 2)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the effect's density, with its 95% credible interval."""
+        from ..present.plots import distributions
+
+        return distributions.posterior(self, ax)
+
     def __repr__(self) -> str:
         low, high = self.interval()
         lines = [f"  {arm}: {mixture.formula()}" for arm, mixture in self.arms.items()]

@@ -112,5 +112,11 @@ class OperatingCharacteristics:
 
         return text.characteristics(self)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the chance of stopping at each look. It takes matplotlib axes, and returns them."""
+        from ..present.plots import characteristics
+
+        return characteristics.stopping(self, ax)
+
     def __repr__(self) -> str:
         return self.summary()

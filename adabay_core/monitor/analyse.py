@@ -75,6 +75,12 @@ class Analysis:
         figures = {"criteria": self.criteria.to_dicts(), "estimate": estimate, "interval": interval}
         return {**{name: getattr(self, name) for name in names}, **figures, **labels}
 
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the effect's posterior."""
+        from ..present.plots import distributions
+
+        return distributions.posterior(self.posterior, ax, self.level)
+
     def __repr__(self) -> str:
         from ..present import text
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -130,15 +131,22 @@ def _names(row: Iterable[Any]) -> list[str]:
 def _gather(rows: Rows, width: int, positions: Sequence[int], strict: bool) -> pl.DataFrame:
     """In batches, so that Python objects are held for few rows at a time."""
     schema = {ROW: pl.UInt32, **dict.fromkeys(map(str, positions), pl.String)}
-    parts = [pl.DataFrame(schema=schema)]
-    while batch := list(itertools.islice(rows, _BATCH)):
-        kept = [(number, row) for number, row in batch if "".join(row).strip()]
-        for number, row in kept:
-            if strict and len(row) > width and "".join(row[width:]).strip():
-                raise InputError(
-                    f"Row {number} has {len(row)} cells, but the header has {width}. If its numbers have decimal "
-                    "commas, separate the cells with semicolons."
-                )
-        columns = [[row[index] if index < len(row) else "" for _, row in kept] for index in positions]
-        parts.append(pl.DataFrame([[number for number, _ in kept], *columns], schema, orient="col"))
-    return pl.concat(parts)
+    pick, padding, parts = operator.itemgetter(*positions), [""] * width, []
+    while True:
+        # One flat list: a list for each row would keep the garbage collector busy.
+        numbers, cells, number = [], [], None
+        for number, row in itertools.islice(rows, _BATCH):
+            if len(row) != width:
+                if strict and "".join(row[width:]).strip():
+                    raise InputError(
+                        f"Row {number} has {len(row)} cells, but the header has {width}. If its numbers have decimal "
+                        "commas, separate the cells with semicolons."
+                    )
+                row = [*row, *padding]
+            if row[0].strip() or "".join(row).strip():
+                numbers.append(number)
+                cells.extend(pick(row))
+        columns = [cells[index :: len(positions)] for index in range(len(positions))]
+        parts.append(pl.DataFrame([numbers, *columns], schema, orient="col"))
+        if number is None:
+            return pl.concat(parts)

@@ -46,7 +46,7 @@ def _method(results: Sequence[OperatingCharacteristics]) -> str:
 
 
 def _plan(oc: OperatingCharacteristics) -> list[str]:
-    accrual = [f"Accrual: {wording.settings(oc.accrual.to_dict())}"] if oc.accrual else []
+    accrual = [wording.describe_accrual(oc.accrual, oc.design)] if oc.accrual else []
     return [wording.describe_design(oc.design), *wording.describe_rules(oc.design, oc.decision), *accrual]
 
 
@@ -63,6 +63,21 @@ def scenarios(title: str, results: Mapping[str, OperatingCharacteristics]) -> st
     for name, oc in results.items():
         parts.append(paragraph([f"{name}: {wording.settings(oc.effect)}"]) + "\n" + columns(wording.look_table(oc)))
     return "\n\n".join([*parts, _method(every)])
+
+
+def designs(titles: Mapping[str, str], results: Mapping[str, Mapping[str, OperatingCharacteristics]]) -> str:
+    """Several design files, side by side under each scenario."""
+    parts = []
+    for number, (file, found) in enumerate(results.items(), 1):
+        every = list(found.values())
+        effects = [f"{name}: {wording.settings(oc.effect)}" for name, oc in found.items()]
+        parts.append(
+            paragraph([f"Design {number}, {file}: {titles[file]}", *_plan(every[0]), *effects]) + f"\n{_method(every)}"
+        )
+    for name in dict.fromkeys(name for found in results.values() for name in found):
+        shown = {f"Design {number}": found[name] for number, found in enumerate(results.values(), 1) if name in found}
+        parts.append(f"Scenario: {inert(name)}\n{side_by_side(shown)}")
+    return "\n\n".join(parts)
 
 
 def worst_case(result: "WorstCase") -> str:

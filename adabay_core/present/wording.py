@@ -5,7 +5,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..checks import ARMS
 from ..engine.results import OperatingCharacteristics
+from ..spec.accrual import Accrual
 from ..spec.decision import Criterion, Decision, binding_label
 from ..spec.design import Design
 
@@ -63,6 +65,28 @@ def describe_design(design: Design) -> str:
     allocation = f"{design.allocation_ratio:g}:1 allocation to treatment and control"
     options = f", {settings(design.options)}" if design.options else ""
     return f"A {design.endpoint} endpoint with {looks}, {allocation}{options}."
+
+
+def describe_accrual(accrual: Accrual, design: Design) -> str:
+    """Recruitment, follow-up and dropout in a sentence."""
+    flows = design.description.schedule.timeline == "flow"
+    unit = "exposure" if flows else "patients"
+    if accrual.model == "callback":
+        parts = [f"entry times from the function {accrual.to_dict()['callback']}"]
+    else:
+        starts, rates, _ = accrual.pieces()
+        periods = [
+            f"{rate:g}" + f" from time {start:g}" * (len(rates) > 1) for start, rate in zip(starts, rates, strict=True)
+        ]
+        parts = [f"{unit} {'grows' if flows else 'arrive at random'}, at a rate of {', '.join(periods)}"]
+    if accrual.n_max:
+        parts.append(f"at most {accrual.n_max:,} patients")
+    if accrual.follow_up:
+        parts.append(f"{'an exposure' if flows else 'a follow-up'} of {accrual.follow_up:g} for each patient")
+    if accrual.dropout_rate is not None:
+        control, treatment = map(accrual.dropout_hazard, ARMS)
+        parts.append(f"exponential dropout at a rate of {control:g} on control and {treatment:g} on treatment")
+    return f"Accrual: {'; '.join(parts)}."
 
 
 def describe_criterion(criterion: Criterion, design: Design, efficacy: bool) -> str:

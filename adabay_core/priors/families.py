@@ -30,6 +30,8 @@ class Family(Protocol):
         Speeds up fitting, which otherwise builds the SciPy distribution at every step.
     ``information(self, x)``
         For ELIR: the first derivative of the log density, and minus the second.
+    ``shapes``
+        A property. Where one of them is 1 or less, a report gives the effective size by moments.
     ``vague(cls, prior, sigma)``
         A classmethod: the component that ``robustify`` adds to the mixture ``prior``.
     """
@@ -87,6 +89,11 @@ class Beta:
         """The frozen SciPy distribution."""
         return scipy_stats().beta(self.a, self.b)
 
+    @property
+    def shapes(self) -> tuple[float, ...]:
+        """The shape parameters."""
+        return self.a, self.b
+
     def log_density(self, x: Array) -> Array:
         """The logarithm of the density."""
         return (self.a - 1) * np.log(x) + (self.b - 1) * np.log1p(-x) - special.betaln(self.a, self.b)
@@ -124,6 +131,11 @@ class Gamma:
     def distribution(self) -> Any:
         """The frozen SciPy distribution."""
         return scipy_stats().gamma(self.a, scale=1 / self.b)
+
+    @property
+    def shapes(self) -> tuple[float, ...]:
+        """The shape parameter."""
+        return (self.a,)
 
     def log_density(self, x: Array) -> Array:
         """The logarithm of the density."""

@@ -68,6 +68,8 @@ class Calibration:
         The feasible cell with the least expected size, or ``None`` if there is none.
     alpha_target, power_target, futility_binding
         What ``feasible`` and ``type_i`` mean.
+    n_trials
+        Those of the two caches.
     """
 
     grid: pl.DataFrame
@@ -75,6 +77,13 @@ class Calibration:
     alpha_target: float
     power_target: float | None
     futility_binding: bool
+    n_trials: tuple[int, int]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot every cell's type I error and power, with the feasible region and the winner."""
+        from ..present.plots import rules
+
+        return rules.calibration(self, ax)
 
     def __repr__(self) -> str:
         from ..present import text
@@ -147,7 +156,11 @@ def calibrate_design(
     else:
         row = ranked.row(0, named=True)
         best = _confirm(views, cells.decision(row["index"]), row, targets, settings)
-    goals: dict[str, Any] = {"alpha_target": targets.alpha, "power_target": targets.power}
+    goals: dict[str, Any] = {
+        "alpha_target": targets.alpha,
+        "power_target": targets.power,
+        "n_trials": (cache.n_trials, cache_alt.n_trials),
+    }
     return Calibration(grid=grid, best=best, futility_binding=template.futility_binding, **goals)
 
 

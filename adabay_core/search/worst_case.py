@@ -48,6 +48,12 @@ class WorstCase:
     oc: OperatingCharacteristics
     curve: pl.DataFrame = attrs.field(eq=False)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the type I error along the null boundary."""
+        from ..present.plots import characteristics
+
+        return characteristics.null_curve(self, ax)
+
     def __repr__(self) -> str:
         from ..present import text
 

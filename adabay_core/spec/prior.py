@@ -33,6 +33,12 @@ class Prior:
         """The plain form: the arguments of :func:`set_prior`."""
         return {"endpoint": self.endpoint, "arms": {arm: prior.to_dict() for arm, prior in self.arms.items()}}
 
+    def plot(self, ax: Any = None) -> Any:
+        """Plot both arms' densities."""
+        from ..present.plots import distributions
+
+        return distributions.prior(self, ax)
+
     def __repr__(self) -> str:
         lines = [f"  {arm}: {prior.formula()}" for arm, prior in self.arms.items()]
         return "\n".join([f"Prior for a {self.endpoint} endpoint", *lines])

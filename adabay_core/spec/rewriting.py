@@ -33,7 +33,7 @@ def rewritten(file: DesignFile, design: Design, decision: Decision) -> str:
             value = decision.to_dict().get(name, [])
             if isinstance(rules.get(_key(rules, name)), tomlkit.items.AoT | tomlkit.items.Table):
                 del rules[_key(rules, name)]
-            rules[_key(rules, name)] = value if file.is_json else tomlkit.value(_typed(value))
+            rules[_key(rules, name)] = value if file.is_json else tomlkit.value(typed(value))
     if file.is_json:
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
     text = _with_comments(tomlkit.dumps(document), file.text)
@@ -45,15 +45,15 @@ def _key(table: Mapping[str, Any], name: str) -> str:
     return next((key for key in table if fold(key) == name), name)
 
 
-def _typed(value: Any) -> str:
-    """A rule as a person would type it: a line for each look."""
+def typed(value: Any) -> str:
+    """A value as a person would type it in TOML. A rule that changes has a line for each look."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {item!r}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {typed(item)}" for key, item in value.items()) + " }"
     if not isinstance(value, list):
         return json.dumps(value)
     if value and isinstance(value[0], list):
-        return "[\n" + "".join(f"    {_typed(item)},\n" for item in value) + "]"
-    return f"[{', '.join(map(_typed, value))}]"
+        return "[\n" + "".join(f"    {typed(item)},\n" for item in value) + "]"
+    return f"[{', '.join(map(typed, value))}]"
 
 
 def _with_comments(text: str, original: str) -> str:

@@ -2,6 +2,8 @@
 
 import functools
 import itertools
+import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -13,7 +15,7 @@ import polars as pl
 import adabay_core as ab
 import plain
 from designs import TARGETS
-from reference import DESIGNS, inputs, parts
+from reference import DESIGNS, EXAMPLES, inputs, parts
 from timing import CORES, best_time, figure, in_new_process, r_time, ratio, table
 from validation.published import SPONDYLITIS
 
@@ -230,3 +232,15 @@ def data_files():
             seconds, peak = in_new_process(f"ab.read_trial_data({str(path)!r}, 'tte')", "ab.read_trial_data")
             rows.append([f"{n:,}", figure(path.stat().st_size / 1e6), figure(seconds), figure(peak)])
     return table(rows, ["Rows of CSV", "File, MB", "Reading, s", "Peak MB of the process"])
+
+
+@section
+def start_up():
+    def process(*arguments):
+        return best_time(lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 7, 20)
+
+    imports = process("-c", "import numba, scipy.special, polars")
+    jobs = {"evaluate adrenal.toml": ("evaluate", EXAMPLES / "adrenal.toml"), "--help": ("--help",)}
+    times = {name: process("-m", "adabay_core", *arguments) for name, arguments in jobs.items()}
+    rows = [[f"adabay {name}", figure(seconds), ratio(seconds, imports)] for name, seconds in times.items()]
+    return table(rows, ["Second run", "s", "Over importing numba, scipy.special and polars (at most 2x)"])

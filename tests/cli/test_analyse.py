@@ -23,6 +23,6 @@ def test_a_remedy_is_given_as_a_flag(adabay):
 
 
 def test_missing_outcomes_are_reported_with_the_verdict(adabay):
-    _, out, err = adabay("analyse", EXAMPLES / "transform2.toml", EXAMPLES / "data/transform2.csv")
+    _, out, err = adabay("analyse", EXAMPLES / "transform2.toml", EXAMPLES / "data/transform2_simulated.csv")
     assert "Verdict at look 1 of 5" in out
     assert all("1 in the control arm and 2 in the treatment arm" in stream for stream in (out, err))

@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ... import registry
 from ...endpoint import Array
+from ...engine.posterior import Posterior
 from ...priors.mixture import Mixture
+from ...spec.prior import Prior
+from ..wording import words
 from .canvas import BLUE, GREY, ORANGE, axes, legend
 
 
@@ -26,6 +30,31 @@ def mixture(prior: Mixture, ax: Any = None) -> Any:
     ax.plot(x, prior.pdf(x), color=BLUE, label="Fit" if fit else "Density")
     ax.set_ylim(0, _ceiling([prior], x))
     return legend(ax, 4)
+
+
+def prior(stated: Prior, ax: Any = None) -> Any:
+    """Both arms' densities."""
+    mixtures = list(stated.arms.values())
+    ax, x = axes(ax, registry.get(stated.endpoint).endpoint.parameter.label, "Prior density"), _span(mixtures)
+    for item, label, colour, line in zip(mixtures, ("Control", "Treatment"), (ORANGE, BLUE), ("-", "--"), strict=True):
+        ax.plot(x, item.pdf(x), line, color=colour, label=label)
+    ax.set_ylim(0, _ceiling(mixtures, x))
+    return legend(ax)
+
+
+def posterior(effect: Posterior, ax: Any = None, level: float = 0.95) -> Any:
+    """The effect's density, with its credible interval and the null."""
+    design, (low, high) = effect.design, effect.interval(level)
+    outer = effect.interval(1 - (1 - level) / 50)
+    edges = np.linspace(max(outer[0], low - (high - low)), min(outer[1], high + (high - low)), 241)
+    x, density = (edges[1:] + edges[:-1]) / 2, np.diff(effect.prob_less(edges)) / np.diff(edges)
+    ax = axes(ax, words(design.effect_scale), "Posterior density")
+    ax.plot(x, density, color=BLUE)
+    label = f"{100 * level:g}% credible interval, {low:.3g} to {high:.3g}"
+    ax.fill_between(x, density, where=(x >= low) & (x <= high), color=BLUE, alpha=0.25, linewidth=0, label=label)
+    ax.axvline(design.delta_null, color=GREY, linestyle="--", label="Null")
+    ax.set_ylim(bottom=0)
+    return legend(ax)
 
 
 def _span(priors: Sequence[Mixture]) -> Array:

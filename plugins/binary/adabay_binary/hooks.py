@@ -58,6 +58,7 @@ def describe_endpoint() -> Endpoint:
             Scale("odds_ratio", 1.0, Range(0, closed=False), _odds_ratio, _risk_at_odds_ratio),
         ),
         families=(Beta,),
+        example={"parameters": (0.3, 0.5)},
     )
 
 

@@ -53,6 +53,7 @@ def describe_endpoint() -> Endpoint:
             Scale(_STANDARDISED, 0.0, Range(), lambda c, t, d: (t - c) / d.sigma, lambda c, x, d: c + x * d.sigma),
         ),
         families=(Normal, NormalInverseGamma),
+        example={"sigma": 10, "prior": {"family": "normal", "mean": 0, "sd": 100}, "parameters": (0, 4)},
         design_options=("sigma",),
         scenario_options=("sigma",),
     )

@@ -48,6 +48,7 @@ def describe_endpoint() -> Endpoint:
         data_fields=(Field("exposure", Range(0)), Field("events", Range(0, MAX_SIZE, whole=True), needs="exposure")),
         scales=(Scale.difference("rate_difference"), Scale.ratio("rate_ratio"), Scale.log_ratio("log_rate_ratio")),
         families=(Gamma,),
+        example={"prior": {"family": "gamma", "a": 0.5, "b": 0.1}, "parameters": (1.0, 0.65)},
         scenario_options=("dispersion", "follow_up"),
     )
 

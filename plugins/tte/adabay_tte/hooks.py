@@ -44,6 +44,7 @@ def describe_endpoint() -> Endpoint:
         data_fields=(Field("exposure", Range(0)), Field("events", Range(0, MAX_SIZE, whole=True), needs="exposure")),
         scales=(Scale.ratio("hazard_ratio"), Scale.log_ratio("log_hazard_ratio")),
         families=(Gamma,),
+        example={"schedule": [80, 160, 240], "parameters": (0.1, 0.065), "rate": 20},
         design_options=("d_total",),
         scenario_options=hazards.OPTIONS,
         trial_cost=lambda design: max(design.schedule[-1], 8 * design.n_looks),

@@ -1,0 +1,105 @@
+"""``adabay init``."""
+
+from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
+
+from .. import registry
+from ..endpoint import Endpoint
+from ..files import write_text
+from ..priors.families import parameter_names
+from ..spec.rewriting import typed
+from .session import check_output
+from .shell import say
+
+_TEMPLATE = """\
+# {summary}. The numbers are only a start: put in your own.
+# Then run: adabay evaluate FILE, adabay calibrate FILE, adabay report FILE
+title = "A {name} trial"
+
+[design]
+endpoint = "{name}"
+{schedule} = {sizes}  # cumulative {unit} at each look, over both arms
+effect_scale = "{scale}"  # treatment against control; choose from {scales}
+alternative = "{alternative}"  # or "{opposite}": the direction of a benefit
+allocation_ratio = 1  # treatment to control
+{options}
+# The {label} of c (control) and t (treatment). Besides a family, an arm may name a
+# distribution to fit, or list past studies, and may add a robust_weight.
+[prior]
+c = {prior}
+t = {prior}
+
+# Criteria in one list must all hold. For a rule that changes, give one list for each look.
+[decision]
+efficacy = [{{ threshold_effect = {null:g}, threshold_prob = 0.99 }}]  # P(effect {sign} {null:g}) > 0.99
+futility = [{{ threshold_effect = {null:g}, threshold_prob = 0.90 }}]  # P(effect {other_sign} {null:g}) > 0.90
+futility_binding = false  # the type I error ignores futility stops
+
+# The true {label} of each arm.{more_keys}
+[scenarios]
+null = {{ {stem}_c = {control}, {stem}_t = {control} }}
+alternative = {{ {stem}_c = {control}, {stem}_t = {treatment} }}
+
+# Recruitment over both arms, in any one unit of time. It gives the expected duration.
+[accrual]
+rate = {rate}
+
+# For adabay calibrate. vary may also take "futility" and "timing".
+[calibration]
+alpha_target = 0.025
+power_target = 0.9
+vary = ["efficacy", "sample_size"]
+shape = "obrien_fleming"
+
+# Results are exact where the endpoint allows. Giving either of these makes them simulated.
+# [simulation]
+# n_trials = 100_000
+# seed = 1
+"""
+
+
+def run(arguments: Namespace) -> None:
+    """Print or write a design file that runs."""
+    text = _starter(registry.get(arguments.endpoint).endpoint)
+    check_output(arguments.output, arguments.force)
+    if arguments.output is None:
+        print(text, end="")
+    else:
+        write_text(arguments.output, text)
+        say(f"wrote {arguments.output}")
+
+
+def _starter(endpoint: Endpoint) -> str:
+    family, parameter = endpoint.families[0], endpoint.parameter
+    example: Mapping[str, Any] = {
+        "schedule": [100, 200, 300],
+        "prior": {"family": family.family, **dict.fromkeys(parameter_names(family), 1)},
+        "parameters": [round(float(parameter.unlink(y)), 2) for y in (-1, -0.4)],
+        "rate": 10,
+        **endpoint.example,
+    }
+    control, treatment = example["parameters"]
+    greater, more = treatment > control, ", ".join(endpoint.scenario_options)
+    return _TEMPLATE.format(
+        name=endpoint.name,
+        summary=" ".join((endpoint.summary or f"The {endpoint.name} endpoint").split()),
+        schedule=endpoint.schedule.name,
+        sizes=typed(example["schedule"]),
+        unit=endpoint.schedule.unit,
+        scale=endpoint.scales[0].name,
+        scales=", ".join(scale.name for scale in endpoint.scales),
+        null=endpoint.scales[0].null,
+        alternative="greater" if greater else "less",
+        opposite="less" if greater else "greater",
+        sign="<>"[greater],
+        other_sign="><"[greater],
+        options="".join(f"{name} = {typed(example[name])}\n" for name in endpoint.design_options if name in example),
+        label=parameter.label,
+        prior=typed(example["prior"]),
+        more_keys=f" A scenario may also give {more}." if more else "",
+        stem=parameter.names[0],
+        control=control,
+        treatment=treatment,
+        rate=example["rate"],
+    )

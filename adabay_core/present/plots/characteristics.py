@@ -1,0 +1,183 @@
+"""Plots of operating characteristics."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from ...checks import choose, public, show
+from ...engine.frames import by_result, named
+from ...engine.results import OperatingCharacteristics
+from ...errors import InputError
+from ...spec.decision import binding_label
+from ...spec.scenario import parameter_key
+from ..wording import number, words
+from .canvas import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, axes, bars, legend, literal, looks_axis, percent_axis
+
+if TYPE_CHECKING:
+    from ...search.worst_case import WorstCase
+
+_PROBABILITIES = {
+    "eff_prob": "Efficacy, as run",
+    "alpha": "Efficacy",
+    "fut_prob": "Futility",
+    "early_fut_prob": "Early futility",
+}
+_MEANS = {
+    "expected_sample_size": "Expected size",
+    "expected_enrolled": "Expected enrolment",
+    "expected_duration": "Expected duration",
+}
+
+
+def stopping(oc: OperatingCharacteristics, ax: Any = None) -> Any:
+    """The chance of stopping at each look, by reason."""
+    ax, places = axes(ax, f"look (cumulative {oc.unit})", "Probability of stopping"), np.arange(oc.design.n_looks)
+    labels = {
+        "eff_prob_at_look": "Efficacy",
+        "fut_prob_at_look": f"Futility ({binding_label(oc.decision)}), or no success at the end",
+    }
+    for (name, label), shift, style in zip(
+        labels.items(), (-0.2, 0.2), ({"color": BLUE}, {"color": ORANGE}), strict=True
+    ):
+        ax.bar(places + shift, getattr(oc, name), 0.4, label=label, **style, **bars(oc.standard_error[name]))
+    looks_axis(ax, [f"{look}\n({number(size, 7)})" for look, size in enumerate(oc.design.schedule, 1)])
+    return legend(percent_axis(ax), simulated=oc.method != "exact")
+
+
+def null_curve(worst: "WorstCase", ax: Any = None) -> Any:
+    """The type I error along the null boundary, with its largest value."""
+    design, curve = worst.oc.design, worst.curve
+    key, label = parameter_key(design, "c"), _label("alpha", curve)
+    ax = axes(ax, f"true control {design.description.parameter.label}", label.replace("Efficacy", "Type I error"))
+    _line(ax, curve[key], curve["alpha"], curve["alpha_se"], color=BLUE, label="Effect at the null")
+    peak = f"Largest: {worst.alpha:.2%}" + ", on fresh trials" * (worst.oc.method != "exact")
+    ax.errorbar(
+        worst.effect[key],
+        worst.alpha,
+        fmt="D",
+        color=RED,
+        label=peak,
+        clip_on=False,
+        zorder=5,
+        **bars(worst.oc.standard_error["alpha"]),
+    )
+    ax.set_ylim(0, 1.12 * max(ax.get_ylim()[1], 1e-4))
+    return legend(percent_axis(ax), simulated=worst.oc.method != "exact")
+
+
+@public
+def plot_grid(grid: Any, ax: Any = None, *, y: str = "eff_prob", x: str | None = None) -> Any:
+    """Plot a power curve, or an expected-size curve. Returns the axes.
+
+    Parameters
+    ----------
+    grid
+        A frame from :func:`evaluate_grid`, or a dict of them by name, to compare designs.
+    ax
+        Matplotlib axes. By default new ones.
+    y, x
+        Its columns. ``x`` is by default the true effect. There is a line for each value of any other scenario key.
+
+    Examples
+    --------
+    >>> curve = ab.evaluate_grid(design, prior, decision, {"theta_c": 0.3, "theta_t": [0.3, 0.4, 0.5]})
+    >>> ab.plot_grid(curve, y="expected_sample_size").get_ylabel()
+    'Expected size (patients)'
+    """
+    frames = dict(grid) if isinstance(grid, Mapping) else {"": grid}
+    if not (
+        frames and all(isinstance(frame, pl.DataFrame) and "effect_scale" in frame.columns for frame in frames.values())
+    ):
+        raise InputError(f"grid must be a frame from evaluate_grid, or a dict of them, but is {show(grid)}.")
+    every, y = pl.concat(frames.values(), how="diagonal_relaxed"), choose("y", y, [*_PROBABILITIES, *_MEANS])
+    keys = [key for key in every.columns[: every.get_column_index("effect")] if key != "name"]
+    x = choose("x", x or "effect", ["effect", *keys])
+    for name in (x, y):
+        if every[name].null_count() == len(every) or not every[name].dtype.is_numeric():
+            raise InputError(f"The grid has no numbers in {name}. Choose another, or give evaluate_grid what it needs.")
+    ax = axes(ax, f"true {words(every['effect_scale'][0])}" if x == "effect" else x, _label(y, every))
+    # The effect moves with the treatment's parameter, so that does not start a new line.
+    others = [
+        key for key in keys if key != x and every[key].n_unique() > 1 and not (x == "effect" and key.endswith("_t"))
+    ]
+    lines = []
+    for name, frame in frames.items():
+        parts = frame.partition_by(others) if others and set(others) <= set(frame.columns) else [frame]
+        for part in parts if len(parts) < len(frame) else [frame]:
+            values = [f"{key} = {part[key][0]}" for key in others if part is not frame]
+            lines.append((", ".join(filter(None, [str(name), *values])), part.sort(x)))
+    for index, (label, part) in enumerate(lines):
+        style = {
+            "color": COLOURS[index % len(COLOURS)],
+            "marker": MARKERS[index % len(MARKERS)] if len(part) < 30 else None,
+        }
+        _line(ax, part[x], part[y], part[f"{y}_se"], label=literal(label), markersize=3.5, **style)
+    ax.set_ylim(bottom=0)
+    return legend(percent_axis(ax) if y in _PROBABILITIES else ax, simulated=(every["method"] != "exact").any())
+
+
+@public
+def plot_comparison(results: Any, ax: Any = None, *, y: str = "eff_prob") -> Any:
+    """Plot one figure of several designs side by side. Returns the axes.
+
+    Parameters
+    ----------
+    results
+        Operating characteristics by design name. Each may instead be a dict of them by scenario name.
+    ax, y
+        As in :func:`plot_grid`.
+
+    Examples
+    --------
+    >>> designs = {"three looks": design, "one look": design.with_schedule([300])}
+    >>> results = {name: ab.evaluate_design(item, prior, decision, scenarios["null"]) for name, item in designs.items()}
+    >>> len(ab.plot_comparison(results, y="alpha").patches)
+    2
+    """
+    nested = isinstance(results, Mapping) and results and all(isinstance(item, Mapping) for item in results.values())
+    groups = (
+        {str(name): named(item) for name, item in results.items()}
+        if nested
+        else {name: {"": oc} for name, oc in named(results).items()}
+    )
+    every, y = (
+        by_result([oc for group in groups.values() for oc in group.values()]),
+        choose("y", y, [*_PROBABILITIES, *_MEANS]),
+    )
+    if every[y].null_count():
+        raise InputError(f"Some of the results have no {y}. Evaluate them with accrual.")
+    ax, scenarios = (
+        axes(ax, "design", _label(y, every)),
+        list(dict.fromkeys(key for group in groups.values() for key in group)),
+    )
+    width = 0.8 / len(scenarios)
+    for index, scenario in enumerate(scenarios):
+        found = {place: group[scenario] for place, group in enumerate(groups.values()) if scenario in group}
+        heights, errors = [getattr(oc, y) for oc in found.values()], [oc.standard_error[y] for oc in found.values()]
+        places = np.array(list(found)) + width * (index + 0.5) - 0.4
+        drawn = ax.bar(
+            places, heights, width, color=COLOURS[index % len(COLOURS)], label=literal(scenario), **bars(errors)
+        )
+        ax.bar_label(
+            drawn, [f"{x:.1%}" if y in _PROBABILITIES else number(x, 4) for x in heights], fontsize="small", color=GREY
+        )
+    ax.set_xticks(range(len(groups)), list(map(literal, groups)))
+    ax.margins(y=0.1)
+    return legend(percent_axis(ax) if y in _PROBABILITIES else ax, simulated=(every["method"] != "exact").any())
+
+
+def _label(name: str, frame: pl.DataFrame) -> str:
+    if name == "alpha":
+        kinds = {True: "binding futility", False: "non-binding futility ignored"}
+        return f"Efficacy\n({' or '.join(kinds[kind] for kind in frame['futility_binding'].unique())})"
+    units = {
+        "expected_sample_size": " or ".join(frame["unit"].unique()),
+        "expected_duration": "the accrual's unit of time",
+    }
+    return _PROBABILITIES.get(name) or _MEANS[name] + (f" ({units[name]})" if name in units else "")
+
+
+def _line(ax: Any, x: pl.Series, y: pl.Series, errors: pl.Series, **style: Any) -> None:
+    (ax.errorbar if errors.sum() else ax.plot)(x.to_numpy(), y.to_numpy(), **bars(errors.to_numpy()), **style)

@@ -1,0 +1,1 @@
+"""The simulation report: one page that needs no other file."""

@@ -1,0 +1,78 @@
+"""The report's page, from its findings."""
+
+import base64
+import io
+import threading
+from collections.abc import Callable
+from importlib import resources
+from typing import Any
+
+from ...checks import ARMS
+from ...errors import MissingExtra
+from ...spec.decision import binding_label
+from ...spec.design_file import DesignFile
+from .. import wording
+from ..escaping import inert
+from ..plots import characteristics, distributions, rules
+from .findings import Findings
+
+try:
+    import jinja2
+    import matplotlib
+    from matplotlib.figure import Figure
+except ImportError:
+    raise MissingExtra.of("report", "Reports") from None
+
+# Matplotlib's settings are global.
+_drawing = threading.Lock()
+
+
+def render(file: DesignFile, findings: Findings, command: str) -> str:
+    """The whole page. ``command`` is the one that makes it again."""
+    plan, first = file.plan, next(iter(findings.results.values()))
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(
+        inert=inert, number=wording.number, percent=wording.percent, settings=wording.settings, words=wording.words
+    )
+    figures = {name: wording.headline(oc) for name, oc in findings.results.items()}
+    notes = [
+        note
+        for oc in (*findings.results.values(), *([findings.worst.oc] if findings.worst else []))
+        for note in oc.notes
+    ]
+    return environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8")).render(
+        file=file,
+        source="\n".join(inert(line.expandtabs(4)) for line in file.text.splitlines()),
+        command=command,
+        design=plan.design,
+        plan=plan,
+        found=findings,
+        first=first,
+        say=wording,
+        binding=binding_label(plan.decision),
+        figures=figures,
+        labels=list(dict.fromkeys(label for column in figures.values() for label in column)),
+        arms=dict(zip(ARMS, ("Control", "Treatment"), strict=True)),
+        method=wording.describe_method(max(findings.results.values(), key=lambda oc: oc.truncated_mass)),
+        notes=list(dict.fromkeys(notes)),
+        picture=_picture,
+        plots={
+            "prior": distributions.prior,
+            "fit": distributions.mixture,
+            "boundaries": rules.plot_boundaries,
+            "stopping": characteristics.stopping,
+            "grid": characteristics.plot_grid,
+            "null": characteristics.null_curve,
+        },
+    )
+
+
+def _picture(plot: Callable[..., Any], subject: Any, **options: Any) -> str:
+    """A plot as the source of an image that is held in the page itself."""
+    with _drawing, matplotlib.rc_context({"svg.hashsalt": "adabay", "font.size": 10}):
+        figure = Figure((4.9, 3.3), layout="constrained")
+        plot(subject, figure.subplots(), **options)
+        figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
