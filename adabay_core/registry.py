@@ -2,7 +2,6 @@
 
 import functools
 import re
-import threading
 from importlib import metadata
 from typing import Any
 
@@ -13,12 +12,13 @@ from . import hookspecs
 from .checks import choose, flag, fold, public, show, suggest
 from .endpoint import Array, Endpoint
 from .errors import AdabayError, InputError, PluginError
+from .locks import ForkSafeLock
 
 GROUP = "adabay"
 HOOKS = [name for name, value in vars(hookspecs).items() if hasattr(value, f"{GROUP}_spec")]
 
 _loaded: dict[str, "Plugin"] = {}
-_loading = threading.RLock()
+_loading = ForkSafeLock()
 
 
 class Plugin:
@@ -26,6 +26,8 @@ class Plugin:
 
     def __init__(self, implementation: object, source: str, version: str) -> None:
         self.source, self.version = source, version
+        #: The hooks themselves, if they came from a script, so that they can be sent to workers.
+        self.registered: object | None = None
         manager = pluggy.PluginManager(GROUP)
         manager.add_hookspecs(hookspecs)
         try:
@@ -135,7 +137,7 @@ def register_endpoint(plugin: object, *, replace: bool = False) -> str:
         plugin = plugin()
     source = getattr(plugin, "__name__", type(plugin).__name__)
     checked = Plugin(plugin, source, str(getattr(plugin, "__version__", "unversioned")))
-    name = checked.endpoint.name
+    checked.registered, name = plugin, checked.endpoint.name
     with _loading:
         if fold(name) in map(fold, metadata.entry_points(group=GROUP).names):
             raise PluginError(f"The plugin {source} claims {name!r}, an installed endpoint. Choose another name.")

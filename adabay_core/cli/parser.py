@@ -108,3 +108,4 @@ def _add_computation(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--n-trials", type=float, metavar="N", help="trials to simulate, such as 1e6")
     group.add_argument("--seed", type=int, metavar="N", help="the seed; by default one is drawn and printed")
     group.add_argument("--cores", type=int, metavar="N", help="threads to use; by default all cores")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")

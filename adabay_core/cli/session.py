@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, MissingExtra
 from ..spec.design_file import DesignFile
 
 
@@ -21,7 +21,24 @@ def computation(file: DesignFile, arguments: Namespace) -> Iterator[dict[str, An
         written = {key: value for key, value in written.items() if key == "cores"}
     elif {"n_trials", "seed"} & set(flags):
         written.pop("method", None)
-    yield {**written, **flags}
+    if arguments.scheduler is None:
+        yield {**written, **flags}
+        return
+    if "cores" in flags:
+        raise InputError("--cores has no use with --scheduler, whose workers have their own. Give one or the other.")
+    with _connect(arguments.scheduler) as client:
+        yield {**written, **flags, "cores": None, "executor": client}
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise MissingExtra.of("dask", "Clusters") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address!r}: {error}. Check that it is running.") from None
 
 
 def check_output(path: Path | None, force: bool, inputs: Sequence[Path] = (), own_suffixes: Sequence[str] = ()) -> None:

@@ -198,7 +198,7 @@ def fill_cache(
     )
     arrays = {name: np.empty((design.n_looks, settings.n_trials), dtype) for name, dtype in dtypes.items()}
     work = functools.partial(_simulate, model, trials, () if deferred else thresholds)
-    for index, block in enumerate(run(work, trials.n_blocks, settings, design.endpoint, "Caching")):
+    for index, block in enumerate(run(work, trials.n_blocks, settings, design.endpoint, "Caching", bulky=True)):
         rows = trials.rows(index)
         for name, array in block.items():
             arrays[name][:, rows.start : rows.stop] = array

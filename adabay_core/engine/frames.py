@@ -30,7 +30,13 @@ def by_look(oc: OperatingCharacteristics) -> pl.DataFrame:
     for name, values in (("time", oc.time_at_look), ("enrolled", oc.enrolled_at_look)):
         if values is not None:
             columns[name] = pl.Series(values, dtype=pl.Float64)
-    return pl.DataFrame(columns).with_columns(unit=pl.lit(oc.unit), futility_binding=oc.futility_binding)
+    return pl.DataFrame(
+        {
+            **columns,
+            "unit": [oc.unit] * oc.design.n_looks,
+            "futility_binding": [oc.futility_binding] * oc.design.n_looks,
+        }
+    )
 
 
 def by_result(results: Sequence[OperatingCharacteristics]) -> pl.DataFrame:

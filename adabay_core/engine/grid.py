@@ -73,7 +73,7 @@ def grid_frame(scenarios: Sequence[Scenario], results: Sequence[OperatingCharact
     frame, design = by_result(results), results[0].design
     effects = pl.Series("effect", [true_effect(scenario, design) for scenario in scenarios], dtype=pl.Float64)
     frame.insert_column(frame.get_column_index("eff_prob"), effects)
-    return frame.with_columns(effect_scale=pl.lit(design.effect_scale))
+    return frame.insert_column(frame.width, pl.Series("effect_scale", [design.effect_scale] * len(frame)))
 
 
 def _list_effects(effects: Any) -> tuple[list[str], list[Any]]:

@@ -9,7 +9,6 @@ otherwise a trapezoid sum, right to about 1e-8, or to 1e-4 where two criteria cr
 """
 
 import math
-import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +20,7 @@ from ..endpoint import Array
 from ..errors import InputError
 from ..jit import kernel
 from ..laws import Counts, Gaussian
+from ..locks import ForkSafeLock
 from ..spec.decision import Test
 from .cuts import CutFinder, Request
 from .model import Data, Model, length
@@ -30,7 +30,7 @@ from .runner import checkpoint
 _CELLS, _WIDEST = 2_000_000, 1_000_000
 _REACH, _SPACING = 7.0, 0.3
 # Simulation threads share the cuts that a judge has found.
-_finding = threading.RLock()
+_finding = ForkSafeLock()
 
 
 def why_no_prediction(model: Model) -> str | None:

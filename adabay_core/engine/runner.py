@@ -9,7 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
+from ..errors import warn
 from ..spec.settings import Settings
+from .remote import WorkersLost, on_executor
 
 T = TypeVar("T")
 
@@ -29,10 +31,30 @@ def checkpoint() -> None:
         raise Abandoned
 
 
-def run(work: Callable[[int], T], count: int, settings: Settings, endpoint: str, label: str) -> Iterator[T]:
-    """Yield ``work(0)``, ``work(1)`` and so on. Few pieces are in flight, so memory does not grow with ``count``."""
-    with closing(on_threads(work, count, settings.cores)) as results:
-        yield from with_progress(results, count, settings, label)
+def run(
+    work: Callable[[int], T], count: int, settings: Settings, endpoint: str, label: str, bulky: bool = False
+) -> Iterator[T]:
+    """Yield ``work(0)``, ``work(1)`` and so on. Few pieces are in flight, so memory does not grow with ``count``.
+
+    ``bulky`` says that each result holds whole trials.
+    """
+
+    def results() -> Any:
+        done = 0
+        if settings.executor is not None:
+            try:
+                for result in on_executor(work, count, settings.executor, endpoint, 4 if bulky else 1000):
+                    done += 1
+                    yield result
+            except WorkersLost:
+                warn(
+                    "The executor lost a worker and cannot go on, so this process did the rest. The result is the same."
+                )
+        if done < count:
+            yield from on_threads(lambda index: work(done + index), count - done, settings.cores)
+
+    with closing(results()) as ordered:
+        yield from with_progress(ordered, count, settings, label)
 
 
 def with_progress(items: Iterable[T], count: int, settings: Settings, label: str) -> Iterator[T]:
@@ -74,7 +96,7 @@ def on_threads(work: Callable[[int], T], count: int, cores: int) -> Any:
     # Even one piece runs off the main thread, which must stay free to notice Ctrl-C.
     pool = ThreadPoolExecutor(min(cores, count), "adabay", initializer=adopt)
     try:
-        yield from in_order(lambda index: pool.submit(work, index), range(count), 4 * cores)
+        yield from _in_order(lambda index: pool.submit(work, index), range(count), 4 * cores)
     except BaseException:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
@@ -82,7 +104,7 @@ def on_threads(work: Callable[[int], T], count: int, cores: int) -> Any:
     pool.shutdown()
 
 
-def in_order(submit: Callable[[Any], Any], tasks: Any, window: int) -> Iterator[Any]:
+def _in_order(submit: Callable[[Any], Any], tasks: Any, window: int) -> Iterator[Any]:
     """Submit tasks, at most ``window`` ahead of the result that is awaited."""
     waiting = iter(tasks)
     futures = deque(map(submit, itertools.islice(waiting, window)))

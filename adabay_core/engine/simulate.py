@@ -58,7 +58,9 @@ class Simulation:
 def simulate(judge: Judge, nature: Nature, settings: Settings) -> BlockResult:
     """Run all of an evaluation's blocks."""
     work = Simulation.prepare(judge, nature, settings)
-    return combine(run(work, work.trials.n_blocks, settings, judge.plan.design.endpoint, "Simulating"))
+    return combine(
+        run(work, work.trials.n_blocks, settings, judge.plan.design.endpoint, "Simulating", settings.keep_trials)
+    )
 
 
 def combine(blocks: Iterable[BlockResult]) -> BlockResult:

@@ -72,7 +72,7 @@ class Block:
         self._plugin = registry.get(trials.design.endpoint)
         self._state: State | None = None
         self.n = len(trials.rows(index))
-        self._truth = trials.nature.draw(stream(trials.seed, index, 0), self.n)
+        self.truth = trials.nature.draw(stream(trials.seed, index, 0), self.n)
 
     def advance(self, live: Array | None = None) -> State:
         """Simulate the next look of the live trials, or of all."""
@@ -81,7 +81,7 @@ class Block:
         trials, mask = self._trials, np.ones(self.n, bool) if live is None else live.copy()
         step = Step(trials.design, trials.prior, trials.accrual, self._look, mask)
         rng = stream(trials.seed, self._index, self._look)
-        state = self._plugin.call("simulate_increment", state=self._state, step=step, truth=self._truth, rng=rng)
+        state = self._plugin.call("simulate_increment", state=self._state, step=step, truth=self.truth, rng=rng)
         self._check(state)
         self._state = state
         return state

@@ -52,7 +52,7 @@ def read_design_file(path: Path) -> DesignFile:
         text, assumed = decode(read_bytes(path, MAX_BYTES, "design file"))
         text = re.sub(r"\r+\n|\r", "\n", text)
         is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
-        content = table("The file", _parse(text, is_json), _TABLES, ("design", "prior", "decision"))
+        content = table("The file", _parse(text, is_json, assumed), _TABLES, ("design", "prior", "decision"))
         title = content.get("title", path.stem)
         if not isinstance(title, str):
             raise InputError(f"title must be text in quotes, but is {show(title)}.")
@@ -78,7 +78,7 @@ def _read_scenarios(given: Any, plan: Plan) -> dict[str, Scenario]:
     return scenarios
 
 
-def _parse(text: str, is_json: bool) -> Any:
+def _parse(text: str, is_json: bool, assumed: bool) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except InputError:
@@ -89,7 +89,8 @@ def _parse(text: str, is_json: bool) -> Any:
         number, lines = re.search(r"line (\d+)", str(error)), text.split("\n")
         line = lines[min(int(number[1]), len(lines)) - 1].strip() if number else ""
         quoted = f" The line is: {line[:200]}" if line else ""
-        raise InputError(f"This is not valid {'JSON' if is_json else 'TOML'}: {error}. {_hint(line)}{quoted}") from None
+        hint = "Save the file as UTF-8, which it is not. " * (assumed and not line.isascii()) + _hint(line)
+        raise InputError(f"This is not valid {'JSON' if is_json else 'TOML'}: {error}. {hint}{quoted}") from None
 
 
 def _hint(line: str) -> str:

@@ -15,7 +15,7 @@ import polars as pl
 import adabay_core as ab
 import plain
 from designs import TARGETS
-from reference import DESIGNS, EXAMPLES, inputs, parts
+from reference import DESIGNS, EXAMPLES, evaluate, inputs, parts
 from timing import CORES, best_time, figure, in_new_process, r_time, ratio, table
 from validation.published import SPONDYLITIS
 
@@ -244,3 +244,18 @@ def start_up():
     times = {name: process("-m", "adabay_core", *arguments) for name, arguments in jobs.items()}
     rows = [[f"adabay {name}", figure(seconds), ratio(seconds, imports)] for name, seconds in times.items()]
     return table(rows, ["Second run", "s", "Over importing numba, scipy.special and polars (at most 2x)"])
+
+
+@section
+def cluster():
+    from distributed import Client, LocalCluster
+
+    rows, options = [], {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=CORES, **options) as workers, Client(workers) as client:
+        for name in ("adrenal", "transform2"):
+            threads, dask = (
+                best_time(functools.partial(evaluate, name, n_trials=100 * MILLION, seed=1, **where), 2, 30)
+                for where in ({"cores": CORES}, {"executor": client})
+            )
+            rows.append([name, figure(threads), figure(dask), ratio(dask, threads)])
+    return table(rows, ["10^8 trials", "Two threads, s", "Two Dask workers, s", "Ratio (at most 1.25x)"])

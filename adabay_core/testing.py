@@ -1,0 +1,242 @@
+"""A conformance suite for endpoint plugins. In a test file::
+
+from adabay_core.testing import Conformance
+
+class TestMyEndpoint(Conformance):
+    design = {"endpoint": "mine", "n_per_look": [40, 80, 120]}
+    prior = {"c": {"family": "beta", "a": 4, "b": 6}, "t": {"family": "beta", "a": 3, "b": 5}}
+    effect = {"theta_c": 0.3, "theta_t": 0.4}
+"""
+
+import copy
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import stats
+
+from .checks import ARMS
+from .endpoint import Array, State
+from .engine.assurance import DesignPrior
+from .engine.cache import build_cache
+from .engine.evaluate import evaluate_design
+from .engine.model import Data, Model, select
+from .engine.posterior import Posterior
+from .engine.trials import Block, Trials, quantities
+from .priors.families import log_density, parameters
+from .priors.mixture import Mixture
+from .spec.accrual import as_accrual
+from .spec.design import as_design
+from .spec.prior import as_prior
+from .spec.scenario import as_scenario
+
+__all__ = ["Conformance"]
+
+_TRIALS, _DRAWS = 400, 100_000
+# Statistical checks are seeded. A correct plugin fails one with about this chance.
+_FALSE_ALARM = 1e-5
+
+
+class Conformance:
+    """Subclass this under a name that starts with ``Test``, and pytest runs each check.
+
+    Attributes
+    ----------
+    design, prior, effect, accrual
+        As for ``evaluate_design``. Give at least two looks, and priors that hold only plausible values, since
+        some checks simulate from them. Every effect scale is checked. Use one subclass for each prior family.
+    """
+
+    design: Any
+    prior: Any
+    effect: Any
+    accrual: Any = None
+
+    def test_statistics_have_their_declared_fields_and_ranges(self) -> None:
+        """In blocks of any size, and with a truth for each trial."""
+        fields = {field.name: field for field in self._model.design.description.data_fields}
+        for states in (self._states(n=1), self._states(n=7), self._states(), self._states(drawn=True)):
+            for state, arm in itertools.product(states, ARMS):
+                given = state.statistics[arm]
+                needed = {name for name, field in fields.items() if field.required}
+                self._check(needed <= set(given), "simulate_increment", f"gave {list(given)}, without all of {needed}")
+                for name in given.keys() & fields.keys():
+                    inside = np.all(fields[name].range.holds(np.asarray(given[name], dtype=float)))
+                    self._check(inside, "simulate_increment", f"gave {name!r} that is not {fields[name].range}")
+
+    def test_a_seed_fixes_the_trials(self) -> None:
+        """All randomness comes from ``rng``."""
+        first, again, other = (self._columns(self._states(seed=seed)[-1]) for seed in (1, 1, 2))
+        self._check(np.array_equal(first, again), "simulate_increment", "gave other trials for one seed; use only rng")
+        self._check(
+            not np.array_equal(first, other), "simulate_increment", "gave the same trials for two seeds; use rng"
+        )
+
+    def test_a_state_is_not_changed_by_the_next_look(self) -> None:
+        """The core may still hold it."""
+        block = Block(self._trials(), 0)
+        state = block.advance()
+        before = copy.deepcopy(self._columns(state))
+        block.advance()
+        self._check(np.array_equal(before, self._columns(state)), "simulate_increment", "changed its state in place")
+
+    def test_a_trial_does_not_depend_on_which_others_have_stopped(self) -> None:
+        """Otherwise caches and direct runs would disagree."""
+        block, rng, live = Block(self._trials(), 0), np.random.default_rng(1), np.ones(_TRIALS, bool)
+        for look, whole in enumerate(self._states(), 1):
+            same = np.array_equal(self._columns(block.advance(live))[:, live], self._columns(whole)[:, live])
+            self._check(
+                same, "simulate_increment", f"gave a live trial other data at look {look} once others had stopped"
+            )
+            live = live & (rng.random(_TRIALS) < 0.7)
+
+    def test_updates_compose(self) -> None:
+        """Two sets of data give one posterior in either order. If the statistics are sums, so does their total."""
+        first, second = (state.statistics for state in self._states()[:2])
+        for arm, component in self._components():
+            one, other, later = (_row(data, row)[arm] for data, row in ((first, 0), (first, 1), (second, 0)))
+            both, swapped = (
+                self._updated(self._updated(component, arm, a), arm, b) for a, b in ((one, other), (other, one))
+            )
+            self._check(
+                _alike(both, swapped), "conjugate_update", f"depends on the order of the data: {both}, or {swapped}"
+            )
+            if all(np.all(second[arm][name] >= first[arm][name]) for name in one):
+                rest = {name: later[name] - one[name] for name in one}
+                steps, once = (
+                    self._updated(self._updated(component, arm, one), arm, rest),
+                    self._updated(component, arm, later),
+                )
+                self._check(_alike(steps, once), "conjugate_update", f"gives {steps} in two steps, but {once} in one")
+
+    def test_marginal_likelihoods_obey_bayes_theorem(self) -> None:
+        """Posterior times marginal likelihood, over prior, is the likelihood, which is the same for every prior."""
+        data = self._states()[0].statistics
+        for arm, component in self._components():
+            seen, found = _row(data, 0)[arm], []
+            x, others = Mixture([1], [self._updated(component, arm, seen)]).draw_truths(np.random.default_rng(1), 5)
+            x = np.column_stack((x, others["sigma"] ** 2)) if "sigma" in others else x
+            for prior in (component, self._updated(component, arm, _row(data, 1)[arm])):
+                evidence = self._model.plugin.call("marginal_likelihood", **self._arguments(prior, arm, seen))
+                evidence = self._model.plugin.numbers("marginal_likelihood", evidence, 1)
+                found.append(log_density(self._updated(prior, arm, seen), x) - log_density(prior, x) + evidence)
+            gap = found[1] - found[0]
+            self._check(np.ptp(gap) < 1e-6, "conjugate_update", "implies a likelihood that depends on the prior")
+            self._check(
+                abs(gap[0]) < 1e-6, "marginal_likelihood", f"is off by {gap[0]:.4g} between two priors, in logs"
+            )
+
+    def test_tails_are_monotone_and_match_posterior_draws(self) -> None:
+        """On every scale, in both directions, and alike for one trial and for a block."""
+        data, rng = self._states()[0].statistics, np.random.default_rng(1)
+        arms = {arm: self._updated(component, arm, _row(data, 0)[arm]) for arm, component in self._components()}
+        control, treatment = (arms[arm].distribution().rvs(_DRAWS, rng) for arm in ARMS)
+        levels, single = np.linspace(0.02, 0.98, 13), {arm: Mixture([1], [arms[arm]]) for arm in ARMS}
+        for scale in self._model.design.description.scales:
+            design = attrs.evolve(self._model.design, effect_scale=scale.name, delta_null=scale.null)
+            effects, name = scale.effect(control, treatment, design), f"tail_probability, on {scale.name},"
+            self._check(
+                np.allclose(scale.treatment(control, effects, design), treatment),
+                "describe_endpoint",
+                f"has a {scale.name} whose treatment does not invert its effect",
+            )
+            thresholds, effect, model = (
+                np.quantile(effects, levels),
+                Posterior(design, single),
+                Model(design, self._model.prior),
+            )
+            above, below = effect.prob_greater(thresholds), effect.prob_less(thresholds)
+            self._check(np.all(np.diff(above) <= 1e-10), name, "does not fall as the threshold rises")
+            self._check(np.allclose(above + below, 1, rtol=0, atol=1e-9), name, "gives two tails that do not sum to 1")
+            errors = np.abs(below - levels) / np.sqrt(levels * (1 - levels) / _DRAWS)
+            worst = f"gives {below[errors.argmax()]:.4f} where posterior draws give {levels[errors.argmax()]:.4f}"
+            self._check(errors.max() < stats.norm.isf(_FALSE_ALARM / 26), name, worst)
+            alone = [model.tail(_row(data, row), thresholds[6], True)[0] for row in range(3)]
+            together = model.tail(data, thresholds[6], True)[:3]
+            self._check(np.allclose(alone, together, rtol=0, atol=1e-10), name, "differs between one trial and a block")
+
+    def test_posteriors_are_calibrated_under_the_prior(self) -> None:
+        """If truths come from the prior, the posterior probability below the true effect is uniform."""
+        design, trials = self._model.design, self._trials(drawn=True)
+        block = Block(trials, 0)
+        data = [block.advance() for _ in design.schedule][-1].statistics
+        effects = design.scale.effect(block.truth.parameter["c"], block.truth.parameter["t"], design)
+        ranks = [self._model.tail(_row(data, row), float(effect), False)[0] for row, effect in enumerate(effects)]
+        scores = stats.norm.ppf(np.clip(ranks, 1e-9, 1 - 1e-9))
+        spread = stats.chi2.cdf(scores @ scores, len(scores))
+        uniform = min(stats.kstest(ranks, "uniform").pvalue, spread, 1 - spread) > _FALSE_ALARM
+        self._check(uniform, "simulate_increment", "draws data from another model than conjugate_update assumes")
+
+    def test_a_declared_staircase_holds(self) -> None:
+        """The evidence rises with the treatment statistic, and falls with the control statistic."""
+        data, staircase = self._states()[-1].statistics, self._model.staircase
+        for arm, way in (("t", 1), ("c", -1)) if staircase else ():
+            assert staircase is not None
+            line = _row(data, 0)
+            line[arm][staircase.statistic] = np.unique(data[arm][staircase.statistic])
+            tails = self._model.tail(line, self._model.design.delta_null, True)
+            self._check(np.all(way * np.diff(tails) >= -1e-10), "describe_staircase", f"is untrue in arm {arm!r}")
+
+    def test_exact_simulated_and_cached_results_agree(self) -> None:
+        """The first only if the plugin offers the exact engine."""
+        plan, options = (self._model.design, self._model.prior), {"n_trials": 20_000, "seed": 1}
+        decision = {"efficacy": [{"threshold_prob": 0.9}], "futility": [{"threshold_prob": 0.6}]}
+        simulated = evaluate_design(*plan, decision, self.effect, self.accrual, **options)  # type: ignore[arg-type]
+        cached = evaluate_design(build_cache(*plan, self.effect, self.accrual, **options), decision)  # type: ignore[arg-type]
+        self._check(cached == simulated, "simulate_increment", "gives a cache other trials than a direct run")
+        if self._model.staircase and self._model.plugin.offers("total_distribution"):
+            exact = evaluate_design(*plan, decision, self.effect, self.accrual, method="exact")
+            for name in ("eff_prob_at_look", "fut_prob_at_look"):
+                p, seen = np.array(getattr(exact, name)), np.array(getattr(simulated, name))
+                close = np.all(np.abs(seen - p) <= 5 * np.sqrt(p * (1 - p) / 20_000) + 2e-4)
+                self._check(close, "total_distribution", f"gives {name} = {p.round(4)}, but simulation gives {seen}")
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        design = as_design(self.design)
+        if design.n_looks < 2:
+            raise AssertionError("The conformance suite needs a design with at least two looks.")
+        return Model(design, as_prior(self.prior, design))
+
+    def _check(self, holds: Any, hook: str, fault: str) -> None:
+        if not holds:
+            raise AssertionError(str(self._model.plugin.fault(hook, fault)))
+
+    def _trials(self, n: int = _TRIALS, seed: int = 1, drawn: bool = False) -> Trials:
+        design, prior = self._model.design, self._model.prior
+        accrual = as_accrual(self.accrual, design)
+        nature: Any = as_scenario(self.effect, design, accrual)
+        nature = DesignPrior(prior.arms, nature.truth.options, design.description.parameter.range) if drawn else nature
+        return Trials(design, prior, accrual, nature, n, seed)
+
+    def _states(self, **options: Any) -> list[State]:
+        block = Block(self._trials(**options), 0)
+        return [copy.deepcopy(attrs.evolve(block.advance(), private=None)) for _ in self._model.design.schedule]
+
+    def _components(self) -> Iterator[tuple[str, Any]]:
+        return ((arm, component) for arm in ARMS for component in self._model.prior.arms[arm].components)
+
+    def _arguments(self, component: Any, arm: str, statistics: Mapping[str, Any]) -> dict[str, Any]:
+        return {"component": component, "statistics": statistics, "design": self._model.design, "arm": arm}
+
+    def _updated(self, component: Any, arm: str, statistics: Mapping[str, Any]) -> Any:
+        prior = attrs.evolve(self._model.prior, arms={arm: Mixture([1], [component])})
+        ((_, values),) = Model(self._model.design, prior).update(arm, statistics)
+        family: Callable[..., Any] = type(component)
+        return family(**{name: value.item() for name, value in values.items()})
+
+    @staticmethod
+    def _columns(state: State) -> Array:
+        values = [value for arm in ARMS for value in state.statistics[arm].values()]
+        return np.array(np.broadcast_arrays(*values, *quantities(state).values()), dtype=float)
+
+
+def _row(data: Data, row: int) -> dict[str, dict[str, Any]]:
+    return select(data, slice(row, row + 1))
+
+
+def _alike(first: Any, second: Any) -> bool:
+    return np.allclose(list(parameters(first).values()), list(parameters(second).values()), rtol=1e-9, atol=1e-12)
