@@ -1,8 +1,7 @@
 """Distributions of an arm's total, in the form that both engines use, with fast samplers.
 
 A sampler takes one 64-bit key from the generator that it is given, and expands it with SplitMix64
-(Steele, Lea and Flood 2014). Draw i depends only on the key and on i, so the loops vectorise. They
-use only IEEE arithmetic, so the bits do not depend on the processor or its maths library.
+(Steele, Lea and Flood 2014). Draw i depends only on the key and on i.
 """
 
 import math
@@ -18,13 +17,23 @@ from .jit import kernel
 Array = NDArray[Any]
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_ONE = np.uint64(0x3FF0000000000000)
-_ROOT_HALF = np.uint64(0x3FE6A09E667F3BCD)
-_TWO_52 = np.uint64(0x4330000000000000)
-_MANTISSA = np.uint64(0x000FFFFFFFFFFFFF)
-# Taylor coefficients, highest power first, to double precision over the ranges used below.
-_ATANH = tuple(2 / (2 * k + 1) for k in range(9, -1, -1))
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
+_CELL_BITS, _LAYERS = 13, 1024
+# The start of the normal's tail, at which that many layers of equal area exactly fill the density.
+_TAIL = 4.038849846109505
+
+
+def _ziggurat() -> Array:
+    """Each layer's width, from the base up. The base is widened to have the area of the tail as well."""
+    height = math.exp(-(_TAIL**2) / 2)
+    area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
+    widths = [area / height, _TAIL]
+    for _ in range(_LAYERS - 2):
+        height += area / widths[-1]
+        widths.append(math.sqrt(-2 * math.log(height)))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _ziggurat()
 
 
 @attrs.frozen(eq=False)
@@ -64,9 +73,9 @@ class Counts:
         if self._guide is None:
             cumulative = np.cumsum(self.probabilities)
             cumulative[-1] = np.inf
-            # Many more cells than likely values, so that a draw seldom has to step.
-            cells = min(1 << (16 * len(cumulative)).bit_length(), 1 << 16)
-            guide = np.searchsorted(cumulative, np.arange(cells) / cells, side="right")
+            # Each cell of [0, 1) holds its first value or, if it has several, the complement of that.
+            guide = np.searchsorted(cumulative, np.arange(2**_CELL_BITS + 1) / 2**_CELL_BITS, side="right")
+            guide = np.where(guide[1:] == guide[:-1], guide[:-1], ~guide[:-1])
             object.__setattr__(self, "_cumulative", cumulative)
             object.__setattr__(self, "_guide", guide.astype(np.int32))
         out = np.empty(n, np.int64)
@@ -88,13 +97,13 @@ class Gaussian:
     sd: Any
 
     def draw(self, rng: np.random.Generator, n: int) -> Array:
-        """Draw ``n`` values by the Box-Muller transform."""
-        out = np.empty((2, (n + 1) // 2))
-        _box_muller(_key(rng), out[0], out[1])
-        values = out.reshape(-1)[:n]
-        values *= self.sd
-        values += self.mean
-        return values
+        """Draw ``n`` values by the ziggurat method (Marsaglia and Tsang 2000)."""
+        out = np.empty(n)
+        if np.ndim(self.mean) or np.ndim(self.sd):
+            _normals(_key(rng), _WIDTHS, 0.0, 1.0, out)
+            return out * self.sd + self.mean
+        _normals(_key(rng), _WIDTHS, float(self.mean), float(self.sd), out)
+        return out
 
 
 def _key(rng: np.random.Generator) -> np.uint64:
@@ -102,52 +111,58 @@ def _key(rng: np.random.Generator) -> np.uint64:
 
 
 @kernel
-def _uniform(key: np.uint64, index: int) -> float:
-    """Number ``index`` of the key's stream, uniform on [0, 1) in steps of 2^-52."""
+def _bits(key: np.uint64, index: int) -> np.uint64:
+    """Number ``index`` of the key's stream."""
     z = key + np.uint64(index) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    z ^= z >> np.uint64(31)
-    return np.uint64((z >> np.uint64(12)) | _ONE).view(np.float64) - 1.0
+    return z ^ (z >> np.uint64(31))
 
 
 @kernel
-def _log(x: float) -> float:
-    """log x = k log 2 + 2 atanh((m - 1) / (m + 1)), with x = 2^k m. Within 2 ulp for normal x > 0."""
-    bits = np.float64(x).view(np.uint64) + (_ONE - _ROOT_HALF)
-    power = np.uint64((bits >> np.uint64(52)) | _TWO_52).view(np.float64) - (2.0**52 + 1023)
-    mantissa = np.uint64((bits & _MANTISSA) + _ROOT_HALF).view(np.float64)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    series = 0.0
-    for i in range(len(_ATANH)):
-        series = series * (s * s) + _ATANH[i]
-    return power * math.log(2.0) + s * series
+def _uniform(bits: np.uint64) -> float:
+    """On [0, 1), in steps of 2^-53."""
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
 
 
 @kernel
-def _box_muller(key: np.uint64, first: Array, second: Array) -> None:
-    """Fill two arrays with r cos(a) and r sin(a), where r^2 = -2 log u and a is uniform."""
-    for i in range(len(first)):
-        first[i] = math.sqrt(-2.0 * _log(1.0 - _uniform(key, 2 * i)))
-    for i in range(len(first)):
-        # A quarter of the angle keeps the series short; two doublings restore it.
-        x = (_uniform(key, 2 * i + 1) - 0.5) * (math.pi / 2)
-        sine = 0.0
-        for k in range(len(_SINE)):
-            sine = sine * (x * x) + _SINE[k]
-        sine *= x
-        sine, cosine = 2.0 * sine * math.sqrt(1.0 - sine * sine), 1.0 - 2.0 * sine * sine
-        second[i] = first[i] * (2.0 * sine * cosine)
-        first[i] *= 1.0 - 2.0 * sine * sine
+def _normals(key: np.uint64, widths: Array, mean: float, sd: float, out: Array) -> None:
+    for i in range(len(out)):
+        bits = _bits(key, i)
+        layer = bits & np.uint64(_LAYERS - 1)
+        x = (np.int64(bits) >> 11) * 2.0**-52 * widths[layer]
+        if abs(x) >= widths[layer + np.uint64(1)]:
+            x = _on_the_edge(bits, x, widths)
+        out[i] = mean + sd * x
+
+
+@kernel
+def _on_the_edge(key: np.uint64, x: float, widths: Array) -> float:
+    """Settle a draw that may lie outside the density, as 0.4% do, with a stream of its own."""
+    layer, used = np.int64(key & np.uint64(_LAYERS - 1)), 0
+    while abs(x) >= widths[layer + 1]:
+        u, bits, used = _uniform(_bits(key, used + 1)), _bits(key, used + 2), used + 2
+        if layer == 0:
+            beyond = -math.log1p(-u) / _TAIL
+            if -2 * math.log1p(-_uniform(bits)) > beyond * beyond:
+                return math.copysign(_TAIL + beyond, x)
+            continue
+        low, high = math.exp(-(widths[layer] ** 2) / 2), math.exp(-(widths[layer + 1] ** 2) / 2)
+        if low + u * (high - low) < math.exp(-x * x / 2):
+            return x
+        layer = np.int64(bits & np.uint64(_LAYERS - 1))
+        x = (np.int64(bits) >> 11) * 2.0**-52 * widths[layer]
+    return x
 
 
 @kernel
 def _invert(key: np.uint64, cumulative: Array, guide: Array, first: int, out: Array) -> None:
-    """The least k with F(k) > u, starting from a guide table (Chen and Asau 1974)."""
-    cells = float(len(guide))
+    """The least k with F(k) > u, from a guide table (Chen and Asau 1974)."""
     for i in range(len(out)):
-        u = _uniform(key, i)
-        k = np.uint32(guide[np.uint32(u * cells)])
-        while cumulative[k] <= u:
-            k += np.uint32(1)
+        bits = _bits(key, i)
+        k = guide[bits >> np.uint64(64 - _CELL_BITS)]
+        if k < 0:
+            k, u = ~k, _uniform(bits)
+            while cumulative[k] <= u:
+                k += 1
         out[i] = first + k

@@ -10,15 +10,20 @@ from adabay_core.hookspecs import Counts, Gaussian
 
 def test_the_stream_is_splitmix64():
     # The first output of Vigna's reference code for the seed 1234567.
-    assert laws._uniform(np.uint64(1234567), 1) == (6457827717110365317 >> 12) / 2**52
+    assert laws._bits(np.uint64(1234567), 1) == 6457827717110365317
 
 
-def test_box_muller_matches_numpy_on_the_same_uniforms():
-    key, first, second = np.uint64(7), np.empty(500), np.empty(500)
-    laws._box_muller(key, first, second)
-    u, v = np.array([laws._uniform(key, i) for i in range(1000)]).reshape(-1, 2).T
-    expected = np.sqrt(-2 * np.log1p(-u)) * np.exp(2j * np.pi * (v - 0.5))
-    np.testing.assert_allclose(first + 1j * second, expected, atol=1e-13)
+def test_the_ziggurats_layers_have_equal_areas():
+    heights = np.exp(-(laws._WIDTHS[1:] ** 2) / 2)
+    areas = laws._WIDTHS[1:-1] * np.diff(heights)
+    base = laws._TAIL * heights[0] + np.sqrt(2 * np.pi) * stats.norm.sf(laws._TAIL)
+    np.testing.assert_allclose(areas, base, rtol=1e-9)
+
+
+def test_normal_draws_fill_every_bin_out_to_the_far_tails():
+    rng, edges = np.random.default_rng(1), np.array([-np.inf, *np.linspace(-4.8, 4.8, 193), np.inf])
+    counts = sum(np.histogram(Gaussian(0.0, 1.0).draw(rng, 10**6), edges)[0] for _ in range(40))
+    assert stats.chisquare(counts, counts.sum() * np.diff(stats.norm.cdf(edges))).pvalue > 1e-4
 
 
 def test_normal_draws_are_normal_and_uncorrelated():
@@ -33,5 +38,5 @@ def test_counts_are_the_quantiles_of_their_uniforms(mean):
     first, last = max(0, int(mean - 9 * mean**0.5 - 30)), int(mean + 9 * mean**0.5 + 30)
     law = Counts.from_log_ratios(first, last, lambda k: np.log(mean / (k + 1)))
     key = laws._key(np.random.default_rng(1))
-    expected = stats.poisson.ppf([laws._uniform(key, i) for i in range(300)], mean)
+    expected = stats.poisson.ppf([laws._bits(key, i) / 2**64 for i in range(300)], mean)
     assert law.draw(np.random.default_rng(1), 300).tolist() == expected.tolist()

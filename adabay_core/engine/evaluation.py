@@ -47,18 +47,18 @@ def evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings
 def exact_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings) -> list[ExactResult]:
     """The exact tallies of some scenarios. The cuts that they need are found once, together."""
     controls: dict[int, np.ndarray] = {}
+    large = False
     for scenario in scenarios:
         recursion = Recursion(judge, scenario.truth)
-        needed = recursion.controls()
+        needed, large = recursion.controls(), large or recursion.is_large
         controls = {look: np.union1d(controls.get(look, ()), values) for look, values in needed.items()}
     judge.cuts(controls, settings.cores)
     if len(scenarios) == 1 and settings.executor is None:
         looks = judge.plan.design.n_looks
         return [recursion.run(functools.partial(with_progress, count=looks, settings=settings, label="Summing"))]
-    # Matrix products already use every core, so threads of our own would only compete with them.
-    single = attrs.evolve(settings, cores=1)
+    settings = attrs.evolve(settings, cores=1) if large else settings
     work = functools.partial(_exact_one, judge, scenarios)
-    return list(run(work, len(scenarios), single, judge.plan.design.endpoint, "Scenarios"))
+    return list(run(work, len(scenarios), settings, judge.plan.design.endpoint, "Scenarios"))
 
 
 def _exact_one(judge: Judge, scenarios: Sequence[Scenario], index: int) -> ExactResult:

@@ -7,6 +7,7 @@ For a normal total it is a quadrature on a lattice that is refined until the ans
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..endpoint import Array, Truth
 from ..errors import InputError
 from ..laws import Counts, Gaussian
 from . import tally as column
+from .blas import one_blas_thread
 from .judge import Judge
 from .lattice import Walk, gaussian_window
 from .masks import Edge, split
@@ -25,6 +27,7 @@ from .runner import checkpoint
 TRUNCATION = 1e-11
 # At one look, 160 MB an array. Over all looks, about half a minute of matrix products.
 MAX_CELLS, MAX_WORK = 20_000_000, 5e11
+_LARGE = 1_000_000
 # Spacings for a normal total, in standard deviations of the smallest step. Each leaves an error below 1e-8.
 # The treatment axis is cut, so it needs more points than the control axis, which is only summed.
 _CUT_SPACING, _SUMMED_SPACING = 0.21, 0.6
@@ -72,6 +75,15 @@ class Recursion:
 
     def run(self, watch: Callable[[Iterable[int]], Iterable[int]] = iter) -> ExactResult:
         """Evaluate. ``watch`` wraps the loop over looks, for a progress bar."""
+        with nullcontext() if self.is_large else one_blas_thread():
+            return self._refine(watch)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its matrix products are large enough to use every core themselves."""
+        return len(self._walks["c"].windows[-1]) * len(self._walks["t"].windows[-1]) > _LARGE
+
+    def _refine(self, watch: Callable[[Iterable[int]], Iterable[int]]) -> ExactResult:
         walks, spacing = self._walks, dict(self._spacing)
         cuts = self._cuts(walks)
         if self._discrete:

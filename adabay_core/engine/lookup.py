@@ -7,6 +7,7 @@ table changes the speed and never a verdict.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _MOST_ROWS = {True: 2048, False: 192}  # for counts, and for real statistics
 _WIDENING = 0.4
 # Real cuts are solved to about 1e-10 of the statistic's spread.
 _SOLVER_DOUBT = 1e-8
+# Cuts this close to straight lines, as a share of the spread, leave few enough trials in doubt to be taken as such.
+_STRAIGHT = 1e-5
 
 
 class Lookup:
@@ -43,7 +46,8 @@ class Lookup:
         dtype = np.int64 if self._discrete else np.float64
         control, treatment = (np.ascontiguousarray(data[arm][self._statistic], dtype=dtype) for arm in "ct")
         verdicts = np.empty(len(wanted), np.uint8)
-        if _look_up(control, treatment, wanted, *self._tables[look], verdicts):
+        look_up, axes, table = self._tables[look]
+        if look_up(control, treatment, wanted.view(np.uint8), axes, table, verdicts):
             unsure = verdicts >= _UNSURE
             verdicts[unsure] = self._judge.verdicts(look, data, unsure)[unsure]
         return verdicts
@@ -59,24 +63,71 @@ class Lookup:
         low, high = max(0, math.floor(low - margin - 3)), min(top, math.ceil(high + margin + 3))
         return np.arange(low, high + 1, math.ceil((high - low + 1) / rows), dtype=float)
 
-    def _table(self, grid: Array, cuts: tuple[Array, Array], seen: Array) -> tuple[Array, Array]:
+    def _table(self, grid: Array, cuts: tuple[Array, Array], seen: Array) -> tuple[Any, Array, Array]:
+        """The fastest kernel that suits these cuts, and its arguments."""
+        sign = self._judge.model.sign
+        if self._discrete and grid[1] - grid[0] == 1:
+            whole = np.column_stack([np.floor(np.clip(cut, -(2**40), 2**40)) for cut in cuts]).astype(np.int64)
+            return _by_row, np.array([grid[0], sign], np.int64), whole
         spacing = grid[1] - grid[0] if self._discrete else (grid[-1] - grid[0]) / (len(grid) - 1)
         spread = np.ptp(seen) + (4 if self._discrete else 1e-6 * np.abs(seen).max())
         low, high = seen.min() - spread, seen.max() + spread
-        columns = []
+        columns, lines = [], []
         for cut in cuts:
             cut = np.clip(cut, low - spread, high + spread)  # infinite cuts cannot be interpolated
             # A second difference is 8 times the error of interpolating a smooth curve, and bounds it at a kink.
             bend = np.pad(np.abs(np.diff(cut, 2)), (1, 2), mode="edge") if len(cut) > 2 else np.full(3, np.inf)
             band = np.maximum(bend[:-1], bend[1:]) + (1 if self._discrete else _SOLVER_DOUBT * spread)
-            complete = self._discrete and spacing == 1
-            columns += [cut, np.diff(cut, append=cut[-1]), -np.ones(len(cut)) if complete else band]
-        return np.array([grid[0], 1 / spacing, self._judge.model.sign, low, high]), np.column_stack(columns)
+            columns += [cut, np.diff(cut, append=cut[-1]), band]
+            line = np.linspace(cut[0], cut[-1], len(cut))
+            lines += [cut[0], line[1] - line[0], np.abs(cut - line).max() + band.max()]
+        axes = np.array([grid[0], 1 / spacing, sign, low, high, len(grid) - 1])
+        if max(lines[2], lines[5]) < _STRAIGHT * spread:
+            return _by_line, axes, np.array(lines)
+        return _by_interpolation, axes, np.column_stack(columns)
+
+
+# Each kernel fills in the verdicts, and counts the wanted trials that its table cannot decide.
 
 
 @kernel
-def _look_up(control: Array, treatment: Array, wanted: Array, axes: Array, table: Array, out: Array) -> int:
-    """Fill in the verdicts, and count the wanted trials that the table cannot decide."""
+def _by_row(control: Array, treatment: Array, wanted: Array, axes: Array, table: Array, out: Array) -> int:
+    origin, sign, rows, undecided = axes[0], axes[1], np.uint64(len(table)), 0
+    for i in range(len(out)):
+        row, y = np.uint64(control[i] - origin), sign * treatment[i]
+        if row < rows:
+            out[i] = EFFICACY * (y > table[row, 0]) + FUTILITY * (y <= table[row, 1])
+        else:
+            out[i], undecided = _UNSURE * wanted[i], undecided + wanted[i]
+    return undecided
+
+
+@kernel
+def _by_line(control: Array, treatment: Array, wanted: Array, axes: Array, lines: Array, out: Array) -> int:
+    origin, density, sign, low, high, last = axes[0], axes[1], axes[2], axes[3], axes[4], axes[5]
+    start, slope, band, start_f, slope_f, band_f, undecided = (
+        lines[0],
+        lines[1],
+        lines[2],
+        lines[3],
+        lines[4],
+        lines[5],
+        0,
+    )
+    for i in range(len(out)):
+        position, y = (control[i] - origin) * density, sign * treatment[i]
+        above, below = y - (start + slope * position), (start_f + slope_f * position) - y
+        room = min(
+            min(abs(above) - band, abs(below) - band_f), min(min(position, last - position), min(y - low, high - y))
+        )
+        unsure = (room <= 0.0) & wanted[i]
+        out[i] = EFFICACY * (above > 0.0) + FUTILITY * (below > 0.0) + _UNSURE * unsure
+        undecided += unsure
+    return undecided
+
+
+@kernel
+def _by_interpolation(control: Array, treatment: Array, wanted: Array, axes: Array, table: Array, out: Array) -> int:
     origin, density, sign, low, high = axes[0], axes[1], axes[2], axes[3], axes[4]
     last, undecided = float(len(table) - 1), 0
     for i in range(len(out)):

@@ -17,11 +17,15 @@ from .tally import QUANTITIES
 
 # Large enough that Python's share of the time is small, and small enough for the processor's caches.
 # Changing either number changes the results that a seed gives.
-_BLOCK_TRIALS = 32_768
+_BLOCK_TRIALS = 131_072
 _BLOCK_COST = 2**23
 
 #: Names the layout of the random streams. It changes whenever a seed would give other results.
 STREAM = "blocks-1"
+
+# Freeing one large array raises the size below which glibc keeps freed memory. Otherwise every look would hand its
+# arrays back to the system and fault them in again, which stalls all threads.
+np.empty(24 * 2**20, np.uint8)
 
 
 class Nature(Protocol):
@@ -34,7 +38,7 @@ class Nature(Protocol):
 def block_size(design: Design) -> int:
     """The number of trials in a full block. It depends on the design alone, never on the machine."""
     cost = design.description.trial_cost
-    return _BLOCK_TRIALS if cost is None else max(1, min(_BLOCK_TRIALS, int(_BLOCK_COST / cost(design))))
+    return max(1, min(_BLOCK_TRIALS, int(_BLOCK_COST / (design.n_looks if cost is None else cost(design)))))
 
 
 def stream(seed: int, block: int, look: int) -> np.random.Generator:

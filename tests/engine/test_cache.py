@@ -26,12 +26,13 @@ def saved(tmp_path):
 @pytest.mark.parametrize("model", MODELS)
 @settings(max_examples=6)
 @given(data=st.data())
-def test_cached_saved_and_direct_results_have_the_same_bits(model, data, tmp_path_factory):
+def test_cached_saved_and_direct_results_have_the_same_bits(model, data, tmp_path_factory, monkeypatch):
+    monkeypatch.setattr("adabay_core.engine.trials._BLOCK_TRIALS", 2048)
     case, path = data.draw(trials(model)), tmp_path_factory.mktemp("cache") / "cache"
     grid = SCALES[case["design"]["endpoint"]][case["design"]["effect_scale"]]
-    cache = build(case, threshold_grid=grid, n_trials=35_000, seed=3)
+    cache = build(case, threshold_grid=grid, n_trials=5000, seed=3)
     cache.save(path)
-    direct = ab.evaluate_design(**case, n_trials=35_000, seed=3, keep_trials=True)
+    direct = ab.evaluate_design(**case, n_trials=5000, seed=3, keep_trials=True)
     for source in (cache, ab.load_cache(path)):
         cached = ab.evaluate_design(source, case["decision"], keep_trials=True)
         assert cached == direct

@@ -18,7 +18,7 @@ from designs import BINARY
 from reference import EXAMPLES, evaluate, inputs, parts
 
 SPAWN = multiprocessing.get_context("spawn")
-RUN = {"n_trials": 100_000, "seed": 1}
+RUN = {"n_trials": 140_000, "seed": 1}
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +112,7 @@ def test_few_tasks_are_in_flight():
             return super().submit(*arguments)
 
     with Counting(2) as pool:
-        ab.evaluate_design(**BINARY, n_trials=3_000_000, executor=pool)
+        ab.evaluate_design(**BINARY, n_trials=5_000_000, executor=pool)
     assert len(waiting) > 4 >= max(waiting)
 
 

@@ -46,9 +46,9 @@ def test_looking_verdicts_up_changes_none(model, n_trials, data):
 
 @pytest.mark.parametrize("name", [*CASE_STUDIES, "continuous_unknown_variance", "continuous_robust_mixture"])
 def test_a_seed_gives_the_same_bits_on_any_number_of_threads(name):
-    first, *others = (evaluate(name, n_trials=140_000, seed=5, cores=cores) for cores in (1, 2, 7))
+    first, *others = (evaluate(name, n_trials=400_000, seed=5, cores=cores) for cores in (1, 2, 7))
     assert others == [first, first]
-    assert evaluate(name, n_trials=140_000, seed=6).eff_prob_at_look != first.eff_prob_at_look
+    assert evaluate(name, n_trials=400_000, seed=6).eff_prob_at_look != first.eff_prob_at_look
 
 
 def test_provenance_reproduces_a_run_whose_seed_was_drawn():
