@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
+import adabay_vaccine
 from adabay_core import registry
 from adabay_core.cli import main
 from adabay_core.hookspecs import State
@@ -66,7 +67,7 @@ def test_a_script_cannot_take_a_name_unasked():
 
 
 def test_five_hooks_earn_mixtures_caches_both_searches_and_the_report(tmp_path):
-    assert len(registry.get("vaccine")._hooks) == 5
+    assert len(registry.get(ab.register_endpoint(adabay_vaccine))._hooks) == 5
     design = ab.set_design("vaccine", cases_per_look=[30, 60], alternative="less")
     prior = {"c": ab.robustify("vaccine", ab.Gamma(10, 1000), weight=0.2), "t": ab.Gamma(1, 100)}
     null, alternative = {"rate_c": 0.01, "rate_t": 0.01}, {"rate_c": 0.01, "rate_t": 0.003}

@@ -16,7 +16,7 @@ import adabay_core as ab
 import plain
 from designs import TARGETS
 from reference import DESIGNS, EXAMPLES, evaluate, inputs, parts
-from timing import CORES, best_time, figure, in_new_process, r_time, ratio, table
+from timing import CORES, best_time, figure, in_new_process, r_time, ratio, table, timed
 from validation.published import SPONDYLITIS
 
 MILLION = 10**6
@@ -53,15 +53,57 @@ def micro(seconds):
     return figure(None if seconds is None else seconds * 1e6)
 
 
+def floor(name, n=200_000):
+    """The seconds a trial that NumPy needs, on one core, only to draw the random numbers that the design uses."""
+    rng, design, draws = np.random.default_rng(1), parts(name)[0], []
+    for scenario, effect in DESIGNS[name]["scenarios"].items():
+        if design.endpoint == "tte":  # a wait and a choice for each entry and each event
+            oc = evaluate(name, scenario, n_trials=2000, seed=1)
+            draws += [rng.standard_exponential, rng.random] * round(oc.expected_enrolled + oc.expected_sample_size)
+            continue
+        for arm in "ct":
+            for added in np.diff(design.arm_sizes[arm], prepend=0):
+                if design.endpoint == "continuous":
+                    spread = [functools.partial(rng.standard_gamma, (added - 1) / 2)] * ("unknown" in name)
+                    draws += [rng.standard_normal, *spread]
+                elif design.endpoint == "binary":
+                    draws.append(functools.partial(rng.binomial, added, effect[f"theta_{arm}"]))
+                else:
+                    draws.append(functools.partial(rng.poisson, added * effect[f"lambda_{arm}"]))
+    n //= 1 + len(draws) // 200
+    return best_time(lambda: [len(draw(n)) for draw in draws], 3) / (2 * n)
+
+
 @section
 def simulation():
     rows = []
     for name, (_, target) in SIMULATED.items():
         theirs = r_per_trial(name)
-        ours = best_time(both(name, n_trials=MILLION, seed=1, cores=CORES), 9) / (2 * MILLION)
+        ours = best_time(both(name, n_trials=MILLION, seed=1, cores=CORES), 15) / (2 * MILLION)
         twin = best_time(both(name, plain.simulate, n_trials=2000, seed=1), 1) / 4000
-        rows.append([name, micro(ours), micro(theirs), ratio(theirs, ours), f"{target:,}x", ratio(twin, ours)])
-    return table(rows, ["Design", "Ours, µs a trial", "R adabay", "Speed-up", "Target", "Over plain NumPy"])
+        rows.append([name, *map(micro, (ours, floor(name), twin, theirs)), ratio(theirs, ours), f"{target:,}x"])
+    return table(rows, ["Design", "Ours, µs a trial", "NumPy's floor", "Plain NumPy", "R adabay", "Speed-up", "Target"])
+
+
+@section
+def adaptr():
+    rows = []
+    for name in ("transform2", "adrenal"):
+        theirs = r_time("adaptr", "adapt", name, 400)
+        ours = best_time(both(name, n_trials=MILLION, seed=1, cores=CORES)) / (2 * MILLION)
+        rows.append([name, micro(ours), micro(theirs and theirs / 800), ratio(theirs and theirs / 800, ours)])
+    return table(rows, ["Design", "Ours, µs a trial", "adaptr", "Speed-up"])
+
+
+@section
+def threads():
+    rows = []
+    for name in SIMULATED:
+        n = MILLION // 2 if name in ("checkmate141", "continuous_unknown_variance") else 8 * MILLION
+        runs = [[timed(both(name, n_trials=n, seed=1, cores=cores)) for cores in (1, 2)] for _ in range(4)]
+        one, two = np.min(runs, axis=0)
+        rows.append([name, f"{n:,}", micro(one / (2 * n)), micro(two / (2 * n)), ratio(one, two)])
+    return table(rows, ["Design", "Trials", "One thread, µs a trial", "Two threads", "Speed-up (target 1.7x)"])
 
 
 @section

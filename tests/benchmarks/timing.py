@@ -16,14 +16,18 @@ CORES = 2
 HERE = Path(__file__).parent
 
 
+def timed(function):
+    started = time.perf_counter()
+    function()
+    return time.perf_counter() - started
+
+
 def best_time(function, repeats=5, budget=6):
     """The least time of a few calls in a warm process, in seconds."""
     function()
     times = []
     while len(times) < repeats and sum(times) < budget:
-        started = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - started)
+        times.append(timed(function))
     return min(times)
 
 

@@ -11,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import adabay_core as ab
+import adabay_vaccine
 from adabay_core import registry
 from adabay_core.cli import main
 from altered import altered
@@ -58,6 +59,7 @@ def everything(**where):
 
 def test_every_executor_gives_the_same_bits(executor):
     ab.register_endpoint(altered())
+    ab.register_endpoint(adabay_vaccine)
     assert everything(executor=executor) == everything(cores=1)
 
 

@@ -1,8 +1,12 @@
 """Values published elsewhere. A source yields (quantity, theirs, tolerance, ours)."""
 
+import tomllib
+
 from scipy.special import ndtri
 
 import adabay_core as ab
+import adabay_vaccine
+from reference import EXAMPLES, evaluate
 
 FLAT = {"c": ab.Normal(0, 1e6), "t": ab.Normal(0, 1e6)}
 SPONDYLITIS = [
@@ -74,10 +78,46 @@ def predictive_probability():
     yield "predictive probability", 0.9322923, 1e-6, result.predictive_prob
 
 
+def pfizer_protocol():
+    """Tables 6-8, through the tutorial's plugin. The type I error is computed from the protocol's bounds."""
+    trial = tomllib.loads((EXAMPLES / "adabay-vaccine/pfizer.toml").read_text())
+    ab.register_endpoint(adabay_vaccine, replace=True)
+    plan = trial["design"], trial["prior"], trial["decision"]
+    for cases, bound in zip(trial["design"]["cases_per_look"], (6, 15, 25, 35, 53), strict=True):
+        splits = ({"c": {"cases": cases - k, "exposure": 1}, "t": {"cases": k, "exposure": 1}} for k in range(cases))
+        ours = next(k for k, data in enumerate(splits) if ab.analyse(*plan, data).verdict != "efficacy") - 1
+        yield f"most vaccine cases of {cases}", bound, 0, ours
+    oc = ab.evaluate_design(*plan, trial["scenarios"]["null"], n_trials=10**6, seed=1)
+    yield "type I error, futility ignored (10^6 trials)", 0.0218, 4 * oc.standard_error["alpha"], oc.alpha
+
+
+def ours_for(name):
+    """A case study's null and alternative: exact where that is possible."""
+    options = {"n_trials": 10**6, "seed": 1} if name == "checkmate141" else {}
+    return [evaluate(name, scenario, **options) for scenario in ("null", "alternative")]
+
+
+#: From He and Yu's section 7: the package, its trials, the type I error and power in percent, and the expected size.
+PEERS = {
+    "transform2": [
+        ("R adabay", 10**6, 3.09, 85.59, 265),
+        ("BATSS", 10**4, 3.23, 85.46, 264),
+        ("adaptr", 10**4, 3.60, 85.40, 264),
+        ("gsbDesign", None, 3.09, 85.54, 266),
+    ],
+    "adrenal": [
+        ("R adabay", 10**6, 3.12, 87.74, 2202),
+        ("BATSS", 10**4, 2.95, 87.97, 2196),
+        ("adaptr", 10**4, 3.40, 87.50, 2206),
+    ],
+    "bnt162b2": [("R adabay", 10**6, 2.90, 87.68, 7662), ("BATSS", 10**4, 3.04, 87.91, 7610)],
+    "checkmate141": [("R adabay", 10**6, 3.10, 80.59, 159)],
+}
 SOURCES = {
     "gsbDesign (Gerber and Gsponer 2016)": gsb_design,
     "rpact 3.3.4": frequentist_limits,
     "RBesT's reference pages": effective_sizes,
     "RBesT's ankylosing spondylitis data, by independent quadrature": ankylosing_spondylitis,
     "phase1b": predictive_probability,
+    "Pfizer protocol C4591001": pfizer_protocol,
 }

@@ -1,0 +1,57 @@
+"""The manual's code runs, and prints what the manual says."""
+
+import re
+import runpy
+import shlex
+import shutil
+
+import pytest
+
+from adabay_core.cli import main
+from manual import api_page
+from reference import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.S | re.M)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "docs/examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_a_pages_code_runs_and_prints_what_it_shows(page, folder, capsys):
+    names = {"__name__": "__main__"}
+    for language, code, shown in BLOCK.findall(page.read_text()):
+        if source := re.match(r"# (docs/\S+)\n", code):  # an extract from a file that has its own tests
+            whole = (ROOT / source[1]).read_text()
+            assert all(part in whole for part in code[source.end() :].strip().split("\n\n\n"))
+        elif language == "toml":
+            (folder / re.match(r"# (\S+)", code)[1]).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        else:
+            for line in re.findall(r"^adabay (.*)", code, re.M):
+                assert main(shlex.split(line, comments=True)) == 0
+        printed = capsys.readouterr().out
+        assert not shown or printed.split() == shown.split()
+
+
+@pytest.mark.filterwarnings("ignore:The grid's best cell", "ignore:Rows with a missing outcome")
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda script: script.name)
+def test_an_example_script_runs(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\d", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_is_up_to_date():
+    assert api_page.PAGE.read_text() == api_page.page(), "run tests/manual/api_page.py"

@@ -1,0 +1,69 @@
+"""Rewrite the tables of docs/validation.md: uv run python tests/validation/run.py"""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[2] / "docs/examples/adabay-vaccine"))
+
+import numpy as np
+from tabulate import tabulate
+
+from pages import fill, machine
+from reference import DESIGNS, TAILS, evaluate, tail_of
+from validation.published import PEERS, SOURCES, ours_for
+
+
+def table(rows, headers):
+    return tabulate(rows, headers, tablefmt="github", disable_numparse=True)
+
+
+def published():
+    rows = [
+        [source * (index == 0), quantity, f"{theirs:.8g}", f"{ours:.8g}", f"{tolerance:.2g}"]
+        for source, values in SOURCES.items()
+        for index, (quantity, theirs, tolerance, ours) in enumerate(values())
+    ]
+    return table(rows, ["Source", "Quantity", "Theirs", "Ours", "Tolerance"])
+
+
+def peers():
+    rows = []
+    for name, others in PEERS.items():
+        null, alternative = ours_for(name)
+        ours = (
+            f"{100 * null.alpha:.3f}",
+            f"{100 * alternative.eff_prob:.3f}",
+            f"{alternative.expected_sample_size:,.1f}",
+        )
+        rows.append([name, "**ours**", f"{null.n_trials:,}" if null.n_trials else "exact", *ours])
+        for package, n, alpha, power, size in others:
+            rows.append(["", package, f"{n:,}" if n else "integration", f"{alpha:.2f}", f"{power:.2f}", f"{size:,}"])
+    return table(rows, ["Design", "Package", "Trials", "Type I error, %", "Power, %", "Size under the alternative"])
+
+
+def designs():
+    rows = []
+    for name, case in DESIGNS.items():
+        n = case["source"].get("n_trials")
+        results = {
+            scenario: evaluate(name, scenario, **({"n_trials": 10**6, "seed": 1} if n else {}))
+            for scenario in case["scenarios"]
+        }
+        pairs = [(case["expected"][scenario]["eff_prob"], oc) for scenario, oc in results.items()]
+        gaps = [abs(p - oc.eff_prob) / (np.sqrt(p * (1 - p) * (1 / n + 1e-6)) if n else 1) for p, oc in pairs]
+        gap = f"{max(gaps):.1f} standard errors" if n else f"{max(gaps):.0e}"
+        shown = [
+            ", ".join(f"{x:.6f}" for x in column)
+            for column in ([p for p, _ in pairs], [oc.eff_prob for _, oc in pairs])
+        ]
+        rows.append([name, case["source"]["method"], *shown, gap])
+    worst = max(abs(tail_of(row) - row["prob_greater"]) for row in TAILS)
+    headers = ["Design", "Reference method", "Reference", "Ours", "Largest gap"]
+    return f"{table(rows, headers)}\n\nOver the {len(TAILS)} posterior probabilities, the largest gap is {worst:.0e}."
+
+
+if __name__ == "__main__":
+    for section in (published, peers, designs):
+        fill("validation.md", section.__name__, section())
+    fill("validation.md", "machine", f"Computed on: {machine()}.")
