@@ -132,7 +132,7 @@ def _read_arrays(file: BinaryIO, header: dict[str, Any]) -> dict[str, Array]:
         for start in range(0, looks, batch):
             file.seek(0)
             names = [_column(name, look) for look in range(start, min(start + batch, looks))]
-            array[start : start + batch] = pl.read_parquet(file, columns=names).select(names).to_numpy().T
+            array[start : start + batch] = pl.read_parquet(file, columns=names).select(names).fill_null(0).to_numpy().T
     if header.pop("crc32") != _checksum(header, arrays):
         raise InputError(_DAMAGED)
     return arrays

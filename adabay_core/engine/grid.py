@@ -60,9 +60,10 @@ def evaluate_grid(
     plan = Plan.read(design, prior, decision, accrual)
     settings = Settings.read(method, n_trials, seed, cores, executor, False, progress)
     names, listed = _list_effects(effects)
-    scenarios = []
+    scenarios, single = [], isinstance(effects, Mapping) and not names
+    crossed = " of every combination (to keep a scenario's own lists whole, put it in a list)" * single
     for name, effect in zip(names or itertools.count(1), listed, strict=False):
-        with context(f"effects, scenario {name}"):
+        with context(f"effects, scenario {name}{crossed}"):
             scenarios.append(as_scenario(effect, plan.design, plan.accrual, "The scenario"))
     frame = grid_frame(scenarios, evaluate_all(Judge(plan), scenarios, settings))
     return frame.insert_column(0, pl.Series("name", names)) if names else frame

@@ -37,14 +37,14 @@ def decimal_mark(columns: list[pl.Series], rows: pl.Series, separator: str | Non
         raise InputError(
             f"The numbers mix decimal points and decimal commas: {' and '.join(first.values())}. Use one kind."
         )
-    commas = cells.str.contains(r"\d,\d")
-    if first or not commas.any():
-        return next(iter(first), ".")
-    if separator == ";" and not cells.str.contains(r"\d\.\d").any():
-        return ","
-    at = commas.arg_true()[0]
+    commas, points = (cells.str.contains(rf"\d[{mark}]\d") for mark in ",.")
+    # Semicolons are the custom where commas mark decimals, so there it is a point that is in doubt.
+    custom, doubtful = (",", points) if separator == ";" else (".", commas)
+    if first or not doubtful.any():
+        return next(iter(first), custom)
+    at = doubtful.arg_true()[0]
     raise InputError(
-        f"{show(cells[at])} in row {rows[at % len(rows)]} is ambiguous: its comma may mark thousands or decimals. "
+        f"{show(cells[at])} in row {rows[at % len(rows)]} is ambiguous: its mark may separate thousands or decimals. "
         "Give decimal='.' or decimal=','."
     )
 

@@ -14,6 +14,7 @@ from ..engine.judge import Judge
 from ..engine.results import OperatingCharacteristics
 from ..engine.runner import counter
 from ..errors import InputError, gathered_warnings, warn
+from ..spec.accrual import as_accrual
 from ..spec.decision import Decision
 from ..spec.design import Design
 from ..spec.plan import Plan
@@ -22,7 +23,7 @@ from ..spec.settings import Settings
 from .problem import Problem
 from .shapes import read_shape
 from .solver import Solver
-from .space import Ruler, Space
+from .space import Space
 from .surfaces import ExactSurface, SimulatedSurface
 from .targets import COSTS, Targets, confirmed_by, read_minimise
 
@@ -211,13 +212,13 @@ class _Question:
             if exact
             else SimulatedSurface(plan, self.scenarios, cost, settings)
         )
-        ruler, found, fresh = Ruler.of(plan, self.max_size, "sample_size" not in self.vary), None, settings
+        found, fresh = None, settings
         for margin in [0.0] if exact else _MARGINS:
             with counter(settings, "Searching") as tick, gathered_warnings(give=False):
                 aim = self._inside(margin, settings.n_trials)
                 smallest = self.minimise == "max_sample_size"
                 problem = Problem(space, surface, aim, len(self.scenarios) - 1, self.null_weight, smallest, tick)
-                Solver(problem, ruler, self.max_size is not None).solve()
+                Solver(problem, self.max_size).solve()
             if problem.best is None:
                 break
             fresh = fresh.fresh()
@@ -246,11 +247,16 @@ class _Question:
     def _failure(self, problem: Problem, exact: bool) -> str:
         if problem.strongest is None:
             remedy = "Choose another shape" if "efficacy" in self.vary else "Add 'efficacy' to vary"
+            remedy += ", or give a larger max_size" * ("sample_size" in self.vary)
             return (
                 f"No design within reach has a type I error of at most alpha_target = {self.targets.alpha:g}. {remedy}."
             )
         design = problem.strongest.plan.design
         remedy = "Raise max_size" if "sample_size" in self.vary else "Add 'sample_size' to vary"
+        try:
+            as_accrual(self.plan.accrual, design.with_schedule([design.schedule[-1] + 1]))
+        except InputError:
+            remedy = "The accrual allows no more: raise n_max or recruit for longer"
         aimed = (
             "" if exact else f" A simulated search needs {problem.targets.power:.4f}; more trials narrow that margin."
         )

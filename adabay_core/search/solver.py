@@ -18,14 +18,17 @@ _GROWTH = 2
 _CANDIDATE_LOOKS = 48
 # On a stepped surface: the random restarts near the best point, their spread in z, and the smaller sizes tried.
 _SHAKES, _SHAKE, _TEETH = 40, 0.06, 12
+# The other schedules that are tried, if the trial has no more than this many steps of its ruler.
+_SHIFTS, _SMALL_TRIAL = 40, 200
 
 
 class Solver:
     """Leaves its answer in ``problem.best``."""
 
-    def __init__(self, problem: Problem, ruler: Ruler, capped: bool) -> None:
-        self._problem, self._space, self._ruler, self._capped = problem, problem.space, ruler, capped
+    def __init__(self, problem: Problem, max_size: float | None) -> None:
+        self._problem, self._space, self._max_size = problem, problem.space, max_size
         self._sized = "sample_size" in self._space.vary
+        self._ruler = self._ruler_near(self._space.base.design.schedule[-1])
         self._moves = self._sized or "timing" in self._space.vary
 
     def solve(self) -> None:
@@ -39,9 +42,9 @@ class Solver:
         sizes = np.array(schedule, dtype=float)
         if len(theta) > space.n_efficacy or space.per_look or "timing" in space.vary:
             theta, sizes = Descent(problem, theta, schedule, self._coarse_ruler(schedule)).run()
-        self.finish(theta, sizes)
+        self._finish(theta, sizes)
 
-    def finish(self, theta: Array, sizes: Array) -> None:
+    def _finish(self, theta: Array, sizes: Array) -> None:
         """From near the optimum to the best design that truly meets the targets."""
         problem = self._problem
         schedule = self._ruler.snap(sizes) if self._moves else self._space.base.design.schedule
@@ -58,6 +61,10 @@ class Solver:
             self._settle(Descent(problem, problem.best.theta, schedule).run()[0], schedule)
         if problem.surface.stepped:
             self._shake(theta, schedule)
+            self._shift_looks()
+
+    def _ruler_near(self, size: float) -> Ruler:
+        return Ruler.of(self._space.base, self._max_size, not self._sized, size)
 
     def _first_guess(self, schedule: Schedule) -> Array:
         space, z = self._space, -ndtri(self._problem.targets.alpha)
@@ -73,18 +80,20 @@ class Solver:
         problem, theta = self._problem, self._first_guess(schedule)
         fractions, null = np.array(schedule) / schedule[-1], probit(problem.targets.alpha)
         theta[self._space.n_efficacy :] = 3.0  # futility waits until the size is known
-        for _ in range(12):
+        for _ in range(20):
             theta = problem.spend(theta, schedule, rough=True)
             reached = probit(problem.alternative(self._space.plan(theta, schedule, False), True).power) - null
             # The probit of the power grows as the root of the size.
             growth = np.clip(((probit(problem.targets.power or 0) - null) / max(reached, 0.1)) ** 2, 0.2, 4)
+            self._ruler = self._ruler_near(schedule[-1] * growth) if self._sized else self._ruler
             resized = self._ruler.snap(fractions * min(schedule[-1] * growth, self._ruler.most))
             if not self._sized or abs(growth - 1) < 0.01 or resized == schedule:
                 break
             if reached <= 0.1 and schedule[-1] > 50 * self._space.base.design.schedule[-1]:
                 break  # more patients are not bringing any power
             schedule = resized
-        if self._sized and not self._capped:
+        schedule = self._ruler.snap(schedule) if self._sized else schedule
+        if self._sized and self._max_size is None:
             most = max(_GROWTH * schedule[-1], self._space.base.design.schedule[-1])
             self._ruler = attrs.evolve(self._ruler, most=min(self._ruler.most, most))
         return problem.spend(self._wake_futility(theta, schedule), schedule, rough=True), schedule
@@ -182,6 +191,18 @@ class Solver:
                 fix = np.linalg.lstsq(derivatives[binding], 5e-4 - figures[binding], rcond=0.02)[0]
                 moved = np.clip(moved + np.clip(fix, -0.3, 0.3), LEAST_Z, MOST_Z)
                 figures = problem.record(moved, schedule)
+
+    def _shift_looks(self) -> None:
+        """Try schedules near the best. In a small trial, some sizes suit the lattice much better than others."""
+        problem, rng = self._problem, np.random.default_rng(0)
+        for _ in range(_SHIFTS if "timing" in self._space.vary and problem.best else 0):
+            assert problem.best is not None
+            sizes = np.array(problem.best.plan.design.schedule, dtype=float)
+            if sizes[-1] > _SMALL_TRIAL * self._ruler.unit:
+                return
+            shift = rng.normal(0, 0.05 * sizes + self._ruler.unit / 2)
+            shift[-1] *= not problem.smallest
+            self._settle(problem.best.theta, self._ruler.snap(np.minimum(sizes + shift, self._ruler.most)), 4)
 
 
 def _last(point: Point) -> float:

@@ -20,6 +20,7 @@ from .template import complement, filled, value_of
 
 #: The range of a threshold's z. At the top, a rule all but never fires.
 LEAST_Z, MOST_Z = -3.0, 7.0
+_SMALL_BLOCK = 10
 Schedule = tuple[Any, ...]
 
 
@@ -94,24 +95,23 @@ class Ruler:
     fixed: bool
 
     @classmethod
-    def of(cls, plan: Plan, max_size: float | None, fixed: bool) -> "Ruler":
-        """Whole blocks of the allocation ratio, or four significant figures where sizes need not be whole."""
+    def of(cls, plan: Plan, max_size: float | None, fixed: bool, near: float) -> "Ruler":
+        """For final sizes about ``near``: whole blocks of the allocation ratio, or four significant figures."""
         design, split = plan.design, plan.design.description.schedule.split
-        ratio = Fraction(design.allocation_ratio).limit_denominator(20)
+        ratio, near = Fraction(design.allocation_ratio).limit_denominator(20), min(near, max_size or math.inf)
         unit: float = 1
         if split == "exact":
-            unit = 10.0 ** (math.floor(math.log10(design.schedule[-1])) - 3)
+            unit = 10.0 ** (math.floor(math.log10(near)) - 3)
         elif split == "rounded":
-            whole = math.isclose(ratio, design.allocation_ratio, rel_tol=2e-3)
-            # No small block has this ratio, so the unit only keeps both arms from being empty.
-            least = math.ceil(1 + max(design.allocation_ratio, 1 / design.allocation_ratio))
-            unit = ratio.numerator + ratio.denominator if whole else least
+            unit, coarsest = ratio.numerator + ratio.denominator, max(_SMALL_BLOCK, near / 100)
+            if unit > coarsest or not math.isclose(ratio, design.allocation_ratio, rel_tol=2e-3):
+                # No small block has this ratio. The arms are rounded as usual, and the unit keeps neither empty.
+                unit = math.ceil(1 + max(design.allocation_ratio, 1 / design.allocation_ratio))
         if fixed:
             return cls(unit, design.schedule[-1], True)
-        most = max_size or (100 * design.schedule[-1] if split == "exact" else MAX_SIZE)
-        ruler = cls(unit, min(most, math.inf if split == "exact" else MAX_SIZE), False)
+        ruler = cls(unit, (max_size or 100 * near) if split == "exact" else min(max_size or MAX_SIZE, MAX_SIZE), False)
         if ruler.most < unit * design.n_looks:
-            raise InputError(f"max_size is {most:g}, too small for {design.n_looks} looks in steps of {unit:g}.")
+            raise InputError(f"max_size is {ruler.most:g}, too small for {design.n_looks} looks in steps of {unit:g}.")
         return attrs.evolve(ruler, most=ruler._reachable(plan))
 
     def snap(self, sizes: Sequence[float] | Array) -> Schedule:

@@ -42,7 +42,10 @@ def test_every_control_count_is_listed_with_one_summary_a_look():
     frame = ab.boundaries(*parts("adrenal_dual_non_binding"), control=0.33)
     assert frame.filter(look=1)["control"].to_list() == list(range(381))
     assert frame.filter("reference")["look"].to_list() == [1, 2, 3, 4, 5]
-    assert "futility (non-binding) at an observed risk difference >= " in frame["summary"][0]
+    assert (
+        "futility (non-binding) at treatment events >= 142, which is an observed risk difference >= "
+        in frame["summary"][0]
+    )
 
 
 def test_unknown_variance_is_summarised_at_a_stated_sd():

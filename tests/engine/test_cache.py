@@ -1,3 +1,4 @@
+import io
 import json
 
 import numpy as np
@@ -99,7 +100,10 @@ def test_no_damage_to_a_file_passes_for_other_trials(saved):
 
 
 def test_foreign_and_newer_files_are_named_as_such(saved):
-    header, frame = json.loads(pl.read_parquet_metadata(saved.read_bytes())["adabay.cache"]), pl.DataFrame({"x": [1]})
+    header, frame = (
+        json.loads(pl.read_parquet_metadata(io.BytesIO(saved.read_bytes()))["adabay.cache"]),
+        pl.DataFrame({"x": [1]}),
+    )
     frame.write_parquet(saved, metadata={"adabay.cache": json.dumps({**header, "format_version": 2})})
     with pytest.raises(ab.InputError, match="newer adabay"):
         ab.load_cache(saved)

@@ -115,6 +115,7 @@ def test_missing_outcomes_are_counted_by_arm_and_reach_the_analysis(read):
         (CLEAN.replace("0.25", "0,25"), "Row 3 has 5 cells"),
         (CLEAN.replace("Zoë", '"Zoë'), "Row 4 cannot be read"),
         ('arm,time,event\nc,"1,234",1\nt,5,1', "'1,234' in row 2 is ambiguous"),
+        ("arm;time;event\nc;1.204;0\nt;365;1", "'1.204' in row 2 is ambiguous"),
         (SEMICOLONS.replace("0,25", "0.25"), "mix decimal points and decimal commas"),
         (CLEAN.replace("control", "0").replace("treatment", "1"), "say which arm is which"),
         (CLEAN.replace("control", "active"), "No row belongs to the control arm"),

@@ -50,6 +50,24 @@ def test_a_single_look_needs_the_textbook_size():
     assert found.design.schedule == (3 * np.ceil(textbook / 3),)
 
 
+def test_the_answer_does_not_depend_on_the_templates_size():
+    case = {**NORMAL, "prior": dict.fromkeys("ct", ab.Gamma(0.5, 0.001)), "power_target": 0.9, "shape": "pocock"}
+    case |= {"effect_null": {"lambda_c": 1, "lambda_t": 1}, "effect_alt": {"lambda_c": 1, "lambda_t": 1.6}}
+    designs = [{"endpoint": "count", "exposure_per_look": [size / 2, size]} for size in (1, 200, 1e6)]
+    found = [ab.optimise_design(**{**case, "design": design}, vary=["efficacy", "sample_size"]) for design in designs]
+    assert [item.design.schedule[-1] for item in found] == pytest.approx([found[1].design.schedule[-1]] * 3, rel=0.02)
+
+
+def test_an_awkward_allocation_ratio_does_not_inflate_a_small_trial():
+    case = {**NORMAL, "design": {**NORMAL["design"], "allocation_ratio": 1.05}, "effect_alt": {"mu_c": 0, "mu_t": 1.5}}
+    assert (
+        ab.optimise_design(**case, power_target=0.9, vary=["efficacy", "sample_size"], shape="pocock").design.schedule[
+            -1
+        ]
+        <= 24
+    )
+
+
 def test_the_optimum_over_thresholds_size_and_timing_matches_a_bivariate_normal_search():
     def success(x, effect):
         first, share, n = x[0], x[2], 100 * x[3]
