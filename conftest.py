@@ -28,6 +28,15 @@ if hasattr(providers, "_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """A run of every test uses several processes, unless -n says otherwise."""
+    everything = not config.option.file_or_dir and not hasattr(config, "workerinput")
+    if everything and getattr(config.option, "numprocesses", 0) is None:
+        config.option.numprocesses, config.option.maxprocesses = "auto", 4
+    return (yield)
+
+
 @pytest.fixture(autouse=True)
 def _forget_registered_endpoints():
     before = dict(registry._loaded)
