@@ -27,7 +27,7 @@ from .engine.model import Data, Model, select
 from .engine.posterior import Posterior
 from .engine.trials import Block, Trials, quantities
 from .priors.families import log_density, parameters
-from .priors.mixture import Mixture
+from .priors.mixture import Mixture, draw_truths
 from .spec.accrual import as_accrual
 from .spec.design import as_design
 from .spec.prior import as_prior
@@ -117,7 +117,7 @@ class Conformance:
         data = self._states()[0].statistics
         for arm, component in self._components():
             seen, found = _row(data, 0)[arm], []
-            x, others = Mixture([1], [self._updated(component, arm, seen)]).draw_truths(np.random.default_rng(1), 5)
+            x, others = draw_truths(Mixture([1], [self._updated(component, arm, seen)]), np.random.default_rng(1), 5)
             x = np.column_stack((x, others["sigma"] ** 2)) if "sigma" in others else x
             for prior in (component, self._updated(component, arm, _row(data, 1)[arm])):
                 evidence = self._model.plugin.call("marginal_likelihood", **self._arguments(prior, arm, seen))

@@ -1,10 +1,12 @@
 """``adabay plugins``."""
 
+import textwrap
 from argparse import Namespace
 
 from .. import registry
 from ..errors import PluginError
 from ..hookspecs import REQUIRED_HOOKS
+from ..present.escaping import inert
 from ..present.text import paragraph
 
 
@@ -34,5 +36,9 @@ def _describe(name: str) -> str:
         ],
         "also offers": [hook for hook in registry.HOOKS if plugin.offers(hook) and hook not in REQUIRED_HOOKS],
     }
-    lines = [f"  {label + ':':14}{', '.join(items)}" for label, items in facts.items() if items]
-    return paragraph([f"{name} ({plugin.source} {plugin.version}): {endpoint.summary}", *lines])
+    lines = [
+        textwrap.fill(inert(", ".join(items)), 100, initial_indent=f"  {label + ':':14}", subsequent_indent=" " * 16)
+        for label, items in facts.items()
+        if items
+    ]
+    return "\n".join([paragraph([f"{name} ({plugin.source} {plugin.version}): {endpoint.summary}"]), *lines])

@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import ARMS, fold, public, table
 from ..endpoint import Endpoint, Truth
 from ..errors import InputError
-from ..priors.mixture import Mixture
+from ..priors.mixture import Mixture, draw_truths
 from ..priors.stated import read_arm_prior
 from ..spec.design import Design
 from ..spec.plan import Plan
@@ -50,7 +50,7 @@ class DesignPrior:
 
 def _draw(source: Any, rng: np.random.Generator, n: int) -> tuple[Any, dict[str, Any]]:
     if isinstance(source, Mixture):
-        return source.draw_truths(rng, n)
+        return draw_truths(source, rng, n)
     return np.full(n, source) if isinstance(source, float) else source.rvs(size=n, random_state=rng), {}
 
 

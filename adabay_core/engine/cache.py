@@ -21,6 +21,7 @@ from .memory import require_memory
 from .model import Data, Model
 from .provenance import versions
 from .runner import on_threads, run
+from .timeline import timeline
 from .trials import STREAM, Block, Trials, block_size, quantities
 
 
@@ -185,6 +186,7 @@ def fill_cache(
 ) -> Cache:
     """Build the cache of checked inputs."""
     design, thresholds = model.design, _distinct(grid)
+    timeline(design, accrual)  # a faulty callback must fail now, not after the work
     trials = Trials(design, model.prior, accrual, scenario, settings.n_trials, settings.seed)
     # Counts repeat across blocks, so their tails wait until all trials are in.
     deferred = model.staircase is not None and model.staircase.discrete

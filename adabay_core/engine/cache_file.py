@@ -56,9 +56,10 @@ def load_cache(path: Any, *, callback: Any = None) -> Cache:
 
     Examples
     --------
-    >>> path = getfixture("tmp_path") / "null.parquet"
-    >>> ab.build_cache(design, prior, scenarios["null"], n_trials=1000, seed=7).save(path)
-    >>> ab.load_cache(path).seed
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ab.build_cache(design, prior, scenarios["null"], seed=7).save(f"{folder}/null.parquet")
+    ...     print(ab.load_cache(f"{folder}/null.parquet").seed)
     7
     """
     path = as_path(path)
@@ -70,7 +71,8 @@ def load_cache(path: Any, *, callback: Any = None) -> Cache:
         with file:
             try:
                 header = _read_header(file)
-                arrays = _read_arrays(file, header)
+                with np.errstate(invalid="ignore"):  # whatever damage does to a value, the checksum finds
+                    arrays = _read_arrays(file, header)
             except InputError:
                 raise
             except (
@@ -132,7 +134,7 @@ def _read_arrays(file: BinaryIO, header: dict[str, Any]) -> dict[str, Array]:
         for start in range(0, looks, batch):
             file.seek(0)
             names = [_column(name, look) for look in range(start, min(start + batch, looks))]
-            array[start : start + batch] = pl.read_parquet(file, columns=names).select(names).fill_null(0).to_numpy().T
+            array[start : start + batch] = pl.read_parquet(file, columns=names).select(names).to_numpy().T
     if header.pop("crc32") != _checksum(header, arrays):
         raise InputError(_DAMAGED)
     return arrays

@@ -12,6 +12,7 @@ from .lookup import Lookup
 from .memory import require_memory
 from .runner import run
 from .tally import BlockResult, Scorer
+from .timeline import timeline
 from .trials import Block, Nature, Trials, quantities
 
 PILOT_TRIALS = 512
@@ -35,6 +36,7 @@ class Simulation:
             what = f"keep_trials with n_trials={settings.n_trials:,}"
             require_memory(_KEPT_BYTES * settings.n_trials, what, "Use fewer trials, or do not keep them.")
         plan = judge.plan
+        timeline(plan.design, plan.accrual)  # a faulty callback must fail now, not after the work
         trials = Trials(plan.design, plan.prior, plan.accrual, nature, settings.n_trials, settings.seed)
         lookup = None
         if judge.model.staircase is not None:

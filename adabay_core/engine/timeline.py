@@ -37,11 +37,15 @@ def timeline(design: Design, accrual: Accrual | None) -> dict[str, ByLook]:
     known = {"size": ByLook(np.array(design.schedule, dtype=float))}
     if accrual is None or design.description.schedule.timeline == "simulated":
         return known
-    return {**known, **_calendar(design, accrual)}
+    # A callback may read variables that the user has since changed, so a sample of it is part of the memo's key.
+    live = accrual.callback is not None and not isinstance(accrual.callback, SavedCallback)
+    n = min(math.ceil(design.schedule[-1]), MAX_SIZE)
+    sample = hash(accrual.entry_times(n, np.random.default_rng(0)).tobytes()) if live else 0
+    return {**known, **_calendar(design, accrual, sample)}
 
 
 @functools.lru_cache(maxsize=64)
-def _calendar(design: Design, accrual: Accrual) -> dict[str, ByLook]:
+def _calendar(design: Design, accrual: Accrual, _sample: int) -> dict[str, ByLook]:
     sizes, flows = np.array(design.schedule, dtype=float), design.description.schedule.timeline == "flow"
     if accrual.callback is not None:
         times, arrived, needed = callback_paths(design, accrual)

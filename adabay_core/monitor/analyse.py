@@ -46,7 +46,7 @@ class Analysis:
         Its median, and its equal-tailed credible interval at that level.
     predictive_prob
         The chance of meeting the last look's efficacy rule, if the trial runs on to it. ``None`` if the
-        endpoint does not offer it, or no data are still to come.
+        endpoint does not offer it, no data are still to come, or the sum would be too long.
     notes
         How the look was chosen, how far the data are from the plan, and what was missing.
     design, decision, data, provenance
@@ -134,6 +134,11 @@ def analyse(
             bar = criterion.predictive_prob if predictive else criterion.threshold_prob
             shown = measure if predictive or test.efficacy else 1 - measure
             rows.append((side, test.threshold, shown, bar, test.holds(measure)))
+    try:
+        predictive_prob = _predict(judge, totals)
+    except InputError:  # no rule at this look needs it, or it would have failed above
+        predictive_prob = None
+        notes.append("There is no predictive probability: the data so far leave too many final counts to sum over.")
     return Analysis(
         verdict=verdict,
         look=look,
@@ -142,7 +147,7 @@ def analyse(
         estimate=effect.quantile(0.5),
         interval=effect.interval(level),
         level=level,
-        predictive_prob=_predict(judge, totals),
+        predictive_prob=predictive_prob,
         notes=(*notes, *getattr(data, "notes", ())),
         design=plan.design,
         decision=plan.decision,

@@ -43,18 +43,6 @@ class FitDiagnostics:
     _rows: Array
     _target: Target
 
-    @classmethod
-    def of(
-        cls, fit: Mixture, target: Target, levels: Sequence[float], tol_tail: float, arm: str | None, label: str
-    ) -> FitDiagnostics:
-        """Compare a fit with its target."""
-        values = target.quantiles(levels)
-        fitted = fit.cdf(values)
-        x = target.nodes if target.nodes.ndim == 1 else target.nodes[:, 0]
-        logs = logsumexp([log_density(part, x) for part in fit.components], axis=0, b=np.array(fit.weights)[:, None])
-        kl, error = max(-target.entropy - float(target.weights @ logs), 0), float(np.abs(fitted - levels).max())
-        return cls(kl, error, tol_tail, arm, target.n_draws, label, np.array([levels, values, fitted]), target)
-
     @property
     def table(self) -> pl.DataFrame:
         """By tail ``quantile``: the target's ``value``, the ``fitted`` probability below it, and the ``error``."""
@@ -63,7 +51,7 @@ class FitDiagnostics:
         levels, values, fitted = self._rows
         return pl.DataFrame({"quantile": levels, "value": values, "fitted": fitted, "error": fitted - levels})
 
-    def target_density(self, edges: Array) -> Array:
+    def _target_density(self, edges: Array) -> Array:
         """The target's mean density between neighbouring edges."""
         return np.diff(np.interp(edges, self._target.values, self._target.levels)) / np.diff(edges)
 
@@ -74,3 +62,15 @@ class FitDiagnostics:
             f"Fitted to {source}{f' for arm {self.arm}' if self.arm else ''}: KL {self.kl:.2g}, largest tail error "
             f"{self.max_tail_error:.2g}, {verdict} the tolerance of {self.tol_tail:g}"
         )
+
+
+def diagnose(
+    fit: Mixture, target: Target, levels: Sequence[float], tol_tail: float, arm: str | None, label: str
+) -> FitDiagnostics:
+    """Compare a fit with its target."""
+    values = target.quantiles(levels)
+    fitted = fit.cdf(values)
+    x = target.nodes if target.nodes.ndim == 1 else target.nodes[:, 0]
+    logs = logsumexp([log_density(part, x) for part in fit.components], axis=0, b=np.array(fit.weights)[:, None])
+    kl, error = max(-target.entropy - float(target.weights @ logs), 0), float(np.abs(fitted - levels).max())
+    return FitDiagnostics(kl, error, tol_tail, arm, target.n_draws, label, np.array([levels, values, fitted]), target)

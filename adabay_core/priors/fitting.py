@@ -12,7 +12,7 @@ from ..checks import ARMS, MAX_COMPONENTS, OPEN_PROBABILITY, POSITIVE, Range, ch
 from ..endpoint import Array, Endpoint, Parameter
 from ..errors import InputError, warn
 from .density import Density, from_density, from_joint_density
-from .diagnostics import FitDiagnostics
+from .diagnostics import diagnose
 from .em import Em, Fit
 from .families import parameter_names
 from .mixture import Mixture, read_family
@@ -116,9 +116,7 @@ class Fitter:
             components = [component.with_sigma(self.sigma) for component in components]
         mixture = Mixture(fit.weights[order] / fit.weights.sum(), components)
         label = self.endpoint.parameter.label
-        return attrs.evolve(
-            mixture, diagnostics=FitDiagnostics.of(mixture, target, self.levels, self.tol_tail, self.arm, label)
-        )
+        return attrs.evolve(mixture, diagnostics=diagnose(mixture, target, self.levels, self.tol_tail, self.arm, label))
 
     def _warn(self, chosen: Mixture, target: Target) -> None:
         if self.is_joint and target.nodes.ndim == 1 and self.sigma is None:

@@ -116,15 +116,6 @@ class Mixture:
             draws[here] = component.distribution().rvs(size=int(here.sum()), random_state=rng)
         return draws[()]
 
-    def draw_truths(self, rng: np.random.Generator, n: int) -> tuple[Array, dict[str, Array]]:
-        """Draws of the arm's parameter and, if the family describes more than that, of other scenario keys."""
-        components: Any = self.components
-        if not hasattr(components[0], "draw_truths"):
-            return self.rvs(n, rng), {}
-        chosen = rng.choice(len(self.weights), size=n, p=self.weights), np.arange(n)
-        values, others = zip(*(component.draw_truths(rng, n) for component in components), strict=True)
-        return np.array(values)[chosen], {key: np.array([item[key] for item in others])[chosen] for key in others[0]}
-
     def to_dict(self) -> dict[str, Any]:
         """The plain form that a design file holds."""
         components = [parameters(component) for component in self.components]
@@ -155,6 +146,16 @@ class Mixture:
     def _parts(self) -> list[tuple[float, Any]]:
         pairs = zip(self.weights, self.components, strict=True)
         return [(weight, component.distribution()) for weight, component in pairs if weight > 0]
+
+
+def draw_truths(prior: Mixture, rng: np.random.Generator, n: int) -> tuple[Array, dict[str, Array]]:
+    """Draws of the arm's parameter and, if the family describes more than that, of other scenario keys."""
+    components: Any = prior.components
+    if not hasattr(components[0], "draw_truths"):
+        return prior.rvs(n, rng), {}
+    chosen = rng.choice(len(prior.weights), size=n, p=prior.weights), np.arange(n)
+    values, others = zip(*(component.draw_truths(rng, n) for component in components), strict=True)
+    return np.array(values)[chosen], {key: np.array([item[key] for item in others])[chosen] for key in others[0]}
 
 
 def _ordinal(x: Array) -> Array:

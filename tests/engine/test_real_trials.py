@@ -91,6 +91,14 @@ def test_the_calendar_of_observed_outcomes_agrees_with_recruiting_one_by_one(acc
     assert oc.expected_enrolled == pytest.approx(stops @ oc.enrolled_at_look)
 
 
+def test_a_callback_that_has_changed_is_sampled_again():
+    rates = [4]
+    accrual = ab.set_accrual("callback", callback=lambda n, rng: np.arange(1, n + 1) / rates[-1])
+    assert ab.evaluate_design(**BINARY, accrual=accrual).time_at_look == (10, 20, 30)
+    rates.append(8)
+    assert ab.evaluate_design(**BINARY, accrual=accrual).time_at_look == (5, 10, 15)
+
+
 def test_exposure_flows_at_the_rate_and_waits_out_a_pause():
     case = inputs("bnt162b2")
     case["design"] = {**case["design"], "exposure_per_look": [18, 36, 51.5]}

@@ -74,3 +74,12 @@ def test_an_endpoint_with_no_prediction_gives_none():
         *parts("checkmate141"), {"c": {"events": 30, "exposure": 200}, "t": {"events": 22, "exposure": 230}}
     )
     assert (result.verdict, result.predictive_prob) == ("continue", None)
+
+
+def test_a_prediction_that_no_rule_needs_never_blocks_the_verdict():
+    plan = {"endpoint": "count", "exposure_per_look": [100, 1000]}, dict.fromkeys("ct", ab.Gamma(0.001, 0.001))
+    result = ab.analyse(
+        *plan, {"efficacy": [{"threshold_prob": 0.99}]}, {arm: {"events": 0, "exposure": 0} for arm in "ct"}
+    )
+    assert (result.verdict, result.predictive_prob) == ("continue", None)
+    assert "no predictive probability" in result.notes[-1]

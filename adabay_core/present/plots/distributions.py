@@ -20,7 +20,7 @@ def mixture(prior: Mixture, ax: Any = None) -> Any:
     ax, x = axes(ax, fit.label if fit else "parameter", "Density"), _span([prior])
     if fit:
         edges = x if fit.n_draws is None else np.linspace(x[0], x[-1], min(60, round(2 * fit.n_draws ** (1 / 3))))
-        ax.stairs(fit.target_density(edges), edges, fill=True, color=ORANGE, alpha=0.4, label="Target")
+        ax.stairs(fit._target_density(edges), edges, fill=True, color=ORANGE, alpha=0.4, label="Target")
         marks = fit.table["value"].to_numpy()
         ax.plot(marks, 0 * marks, "|", color="black", markersize=14, clip_on=False, label="Tail quantiles")
     for index, (weight, part) in enumerate(zip(prior.weights, prior.components, strict=True)):
