@@ -41,7 +41,7 @@ futility_binding = false  # the type I error ignores futility stops
 null = {{ {stem}_c = {control}, {stem}_t = {control} }}
 alternative = {{ {stem}_c = {control}, {stem}_t = {treatment} }}
 
-# Recruitment over both arms, in any one unit of time. It gives the expected duration.
+# Recruitment over both arms: {recruited} per unit of time. It gives the expected duration.
 [accrual]
 rate = {rate}
 
@@ -101,5 +101,6 @@ def _starter(endpoint: Endpoint) -> str:
         stem=parameter.names[0],
         control=control,
         treatment=treatment,
+        recruited=endpoint.schedule.unit if endpoint.schedule.timeline == "flow" else "patients",
         rate=example["rate"],
     )

@@ -58,7 +58,7 @@ def _run(arguments: Any) -> int:
     warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
     # Each command's module is imported only now, so that --help needs no numerical library.
     command = importlib.import_module(f".{arguments.command}", __package__)
-    with on_compile(lambda: say_once("compiling kernels; later runs reuse them and start sooner")):
+    with on_compile(lambda: say_once("compiling kernels; later runs reuse them, if a cache folder is writable")):
         status = command.run(arguments)
     sys.stdout.flush()
     return status or 0

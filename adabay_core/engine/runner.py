@@ -1,6 +1,7 @@
 """Running numbered pieces of work on threads or on the user's executor, with results in order."""
 
 import itertools
+import shutil
 import sys
 import threading
 from collections import deque
@@ -66,7 +67,8 @@ def with_progress(items: Iterable[T], count: int, settings: Settings, label: str
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed} so far, {remaining} to go"
     delay = 0 if settings.progress else _QUIET_TIME
-    with tqdm(total=count, desc=label, delay=delay, leave=False, bar_format=layout) as bar:
+    width = min(shutil.get_terminal_size().columns - 4, 90)  # room for the ^C that a terminal echoes
+    with tqdm(total=count, desc=label, ncols=width, delay=delay, leave=False, bar_format=layout) as bar:
         for item in items:
             bar.update()
             yield item

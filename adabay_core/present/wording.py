@@ -41,6 +41,7 @@ def with_error(text: str, error: float | None) -> str:
     """A figure followed by its standard error, to two significant figures, if it has one."""
     if not error:
         return text
+    error = float(f"{error:.1e}")
     return f"{text} ({error:,.{max(0, 1 - math.floor(math.log10(error)))}f})"
 
 
@@ -70,7 +71,7 @@ def describe_design(design: Design) -> str:
 def describe_accrual(accrual: Accrual, design: Design) -> str:
     """Recruitment, follow-up and dropout in a sentence."""
     flows = design.description.schedule.timeline == "flow"
-    unit = "exposure" if flows else "patients"
+    what = f"the size, in {design.unit}, grows" if flows else "patients arrive at random"
     if accrual.model == "callback":
         parts = [f"entry times from the function {accrual.to_dict()['callback']}"]
     else:
@@ -78,7 +79,7 @@ def describe_accrual(accrual: Accrual, design: Design) -> str:
         periods = [
             f"{rate:g}" + f" from time {start:g}" * (len(rates) > 1) for start, rate in zip(starts, rates, strict=True)
         ]
-        parts = [f"{unit} {'grows' if flows else 'arrive at random'}, at a rate of {', '.join(periods)}"]
+        parts = [f"{what} at a rate of {', '.join(periods)}"]
     if accrual.n_max:
         parts.append(f"at most {accrual.n_max:,} patients")
     if accrual.follow_up:
@@ -132,6 +133,8 @@ def describe_method(oc: OperatingCharacteristics) -> str:
 
 def alpha_label(decision: Decision) -> str:
     """What ``alpha`` is, under this kind of futility rule."""
+    if not any(decision.futility):
+        return "alpha (no futility rule)"
     return "alpha (binding futility)" if decision.futility_binding else "alpha (non-binding futility ignored)"
 
 

@@ -36,7 +36,9 @@ def stopping(oc: OperatingCharacteristics, ax: Any = None) -> Any:
     ax, places = axes(ax, f"look (cumulative {oc.unit})", "Probability of stopping"), np.arange(oc.design.n_looks)
     labels = {
         "eff_prob_at_look": "Efficacy",
-        "fut_prob_at_look": f"Futility ({binding_label(oc.decision)}), or no success at the end",
+        "fut_prob_at_look": f"Futility ({binding_label(oc.decision)}), or no success at the end"
+        if any(oc.decision.futility)
+        else "No success at the end",
     }
     for (name, label), shift, style in zip(
         labels.items(), (-0.2, 0.2), ({"color": BLUE}, {"color": ORANGE}), strict=True
