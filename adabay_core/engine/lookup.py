@@ -17,7 +17,7 @@ from .judge import EFFICACY, FUTILITY, Judge
 from .model import Data
 
 _UNSURE = 4
-_MOST_ROWS = {True: 2048, False: 192}  # for counts, and for real statistics
+_MOST_ROWS = 2048
 # A pilot's range is about 6 standard deviations; this much more on each side makes a miss rare.
 _WIDENING = 0.4
 # Real cuts are solved to about 1e-10 of the statistic's spread.
@@ -33,7 +33,8 @@ class Lookup:
         assert judge.model.staircase is not None
         self._judge, self._statistic = judge, judge.model.staircase.statistic
         self._discrete = judge.model.staircase.discrete
-        rows = min(_MOST_ROWS[self._discrete], 4 + n_trials // 8)
+        # For real statistics, this balances the cost of the rows against that of the trials left in doubt.
+        rows = min(_MOST_ROWS, 4 + n_trials // 8, _MOST_ROWS if self._discrete else 64 + math.isqrt(n_trials) // 4)
         grids = {look: self._grid(look, data["c"][self._statistic], rows) for look, data in enumerate(pilot)}
         cuts = judge.cuts(grids, cores)
         self._tables = [

@@ -4,9 +4,12 @@ A task is a run of pieces, and returns each piece's own result. They are added u
 do not depend on how the work was shared out.
 """
 
+import ctypes
 import functools
 import io
+import os
 import pickle
+import platform
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -19,6 +22,7 @@ from ..spec.settings import usable_cores
 
 # Long enough to hide a scheduler's overhead, and short enough that little is lost with a worker.
 _TASK_SECONDS = 0.4
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 class WorkersLost(Exception):
@@ -96,7 +100,16 @@ def _opened(
             f"A worker has adabay-core {__version__} and the plugin {plugin.source} {plugin.version}, but this process "
             f"has {wanted}. Their results could differ, so install the same versions on each."
         )
+    _keep_freed_memory()
     return _timed(pickle.loads(work), start, stop)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Dask tells glibc to return freed memory at once, which triples the time of a block. Let it keep 64 MB."""
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        for option, size in ((_TRIM_THRESHOLD, 64 * 2**20), (_MMAP_THRESHOLD, 32 * 2**20)):
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 @functools.lru_cache(maxsize=1)
