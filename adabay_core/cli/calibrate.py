@@ -48,7 +48,7 @@ def _grid(file: DesignFile, given: dict[str, Any], options: dict[str, Any]) -> A
     plan, settings = file.plan, Settings.read(**options)
     if settings.method == "exact":
         raise InputError("method is 'exact', but a grid is scored on simulated trials. Remove efficacy_grid to search.")
-    used = tuple(threshold for threshold in plan.rules.thresholds() if threshold is not None)
+    used = plan.rules.effect_thresholds()
     grid = dict(zip(SIDES, (used, (plan.design.delta_null,) if "futility_grid" in given else used), strict=True))
     scenarios = [as_scenario(given.pop(key), plan.design, plan.accrual, key) for key in ("effect_null", "effect_alt")]
     caches = [fill_cache(Model(plan.design, plan.prior), plan.accrual, item, grid, settings) for item in scenarios]

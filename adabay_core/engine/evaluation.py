@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from ..errors import InputError, gathered_warnings
+from ..errors import gathered_warnings
 from ..spec.scenario import Scenario
 from ..spec.settings import Settings
 from .aggregate import characteristics
@@ -35,7 +35,7 @@ def evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings
             ]
         except NotExact as reason:
             if settings.method == "exact":
-                raise InputError(f"method is 'exact'. {reason} Use method='simulate'.") from None
+                raise reason.refusal() from None
             notes.append(f"{reason} This result is simulated.")
     several, results = len(scenarios) > 1, []
     for scenario in with_progress(scenarios, len(scenarios), settings, "Scenarios") if several else scenarios:

@@ -40,6 +40,10 @@ Cuts = dict[int, tuple[Array, Array]]
 class NotExact(InputError):
     """The exact engine cannot evaluate this design. The message says why."""
 
+    def refusal(self) -> InputError:
+        """The error for a user who insisted on an exact result."""
+        return InputError(f"method is 'exact'. {self} Use method='simulate'.")
+
 
 class ExactResult(NamedTuple):
     """A tally of probabilities, and a bound on the mass that it leaves out."""

@@ -21,9 +21,8 @@ from .tally import QUANTITIES, BlockResult, Scorer
 def plan_on(view: View, decision: Any) -> Plan:
     """The plan of a decision at a view's looks, checked against what the cache holds."""
     plan = Plan(view.design, view.cache.prior, as_decision(decision), view.cache.accrual)
-    for threshold in plan.rules.thresholds():
-        if threshold is not None:
-            view.name_of(threshold)
+    for threshold in plan.rules.effect_thresholds():
+        view.name_of(threshold)
     return plan
 
 

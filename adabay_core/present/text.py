@@ -107,7 +107,7 @@ def found_design(found: "CalibratedDesign | OptimisedDesign") -> str:
 
 def calibration(result: "Calibration") -> str:
     """A grid and its winner."""
-    kind = "binding futility" if result.futility_binding else "non-binding futility ignored"
+    kind = wording.futility_in_alpha(result.futility_binding)
     power = "" if result.power_target is None else f" and a power of at least {result.power_target:g}"
     head = (
         f"{result.grid['feasible'].sum():,} of {len(result.grid):,} cells have a type I error ({kind}) of at most "

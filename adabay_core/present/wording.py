@@ -135,7 +135,12 @@ def alpha_label(decision: Decision) -> str:
     """What ``alpha`` is, under this kind of futility rule."""
     if not any(decision.futility):
         return "alpha (no futility rule)"
-    return "alpha (binding futility)" if decision.futility_binding else "alpha (non-binding futility ignored)"
+    return f"alpha ({futility_in_alpha(decision.futility_binding)})"
+
+
+def futility_in_alpha(binding: bool) -> str:
+    """How a type I error treats futility stops."""
+    return "binding futility" if binding else "non-binding futility ignored"
 
 
 def headline(oc: OperatingCharacteristics) -> dict[str, str]:

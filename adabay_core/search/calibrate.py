@@ -195,7 +195,7 @@ def _template(cache: Cache, decision: Any, with_futility: bool, binding: Any) ->
 
 
 def _warn_if_swapped(null: View, alternative: View, decision: Decision) -> None:
-    threshold = next(item for item in plan_on(null, decision).rules.thresholds() if item is not None)
+    threshold = plan_on(null, decision).rules.effect_thresholds()[0]
     weaker, stronger = (view.probability(threshold, -1).mean() for view in (null, alternative))
     if stronger <= weaker or null.cache.effect == alternative.cache.effect:
         warn(

@@ -143,7 +143,7 @@ def optimise_design(
             return question.answer(settings, exact=True)
         except NotExact as reason:
             if settings.method == "exact":
-                raise InputError(f"method is 'exact'. {reason} Use method='simulate'.") from None
+                raise reason.refusal() from None
     return question.answer(attrs.evolve(settings, method="simulate"), exact=False)
 
 

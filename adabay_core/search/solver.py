@@ -52,7 +52,7 @@ class Solver:
             schedule = self._search_size(theta, sizes)
         else:
             self._settle(theta, schedule)
-        if len(theta) <= min(self._space.n_efficacy, 1):
+        if not self._space.can_trade:
             return
         if problem.best is None:
             theta = Descent(problem, theta, schedule).run(strongest=True)[0]
@@ -129,7 +129,7 @@ class Solver:
         problem = self._problem
         theta = problem.spend(theta, schedule)
         spare = problem.record(theta, schedule)[1]
-        if len(theta) <= min(self._space.n_efficacy, 1):
+        if not self._space.can_trade:
             return
         way = self._way_to_power(slopes(problem, theta, schedule))
         moved, gain, aim = 0.0, 1.0, 2e-3 if problem.surface.stepped else 1e-4

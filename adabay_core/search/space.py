@@ -47,6 +47,11 @@ class Space:
         #: Corrections that make a spending function's nominal thresholds spend what they should.
         self.offsets = np.zeros(len(self.looks["efficacy"]))
 
+    @property
+    def can_trade(self) -> bool:
+        """Whether any freedom in the thresholds is left once the type I error is spent."""
+        return self.n_efficacy > 1 or self.n_futility > 0
+
     def given(self, side: str) -> Array:
         """The z of the template's thresholds."""
         return np.array([ndtri(_strictness(item, side, value_of(item))) for item in self._first[side].values()])

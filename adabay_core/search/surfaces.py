@@ -81,7 +81,7 @@ class SimulatedSurface:
         """Simulate trials with a look at each of these sizes, which schedules can then share."""
         plan, self._caches, self._gathered = self._plan, [], {}
         model = Model(plan.design.with_schedule(sizes), plan.prior)
-        grid = dict.fromkeys(SIDES, tuple(item for item in plan.rules.thresholds() if item is not None))
+        grid = dict.fromkeys(SIDES, plan.rules.effect_thresholds())
         self._caches = [fill_cache(model, plan.accrual, item, grid, self._settings) for item in self._scenarios]
         # Few distinct probabilities mean that the data are discrete.
         seen = View.of(self._caches[0], None).probability(grid["efficacy"][0], 0, slice(2000))

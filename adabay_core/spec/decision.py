@@ -230,3 +230,7 @@ class Rules:
         """The distinct measures that one look, or the whole trial, needs."""
         looks = range(len(self.efficacy)) if look is None else [look]
         return list(dict.fromkeys(test.threshold for k in looks for test in self.at(k)))
+
+    def effect_thresholds(self) -> tuple[float, ...]:
+        """The distinct effect thresholds of the whole trial: every measure but the predictive one."""
+        return tuple(threshold for threshold in self.thresholds() if threshold is not None)

@@ -12,7 +12,7 @@ from ...engine.results import OperatingCharacteristics
 from ...errors import InputError
 from ...spec.decision import binding_label
 from ...spec.scenario import parameter_key
-from ..wording import number, words
+from ..wording import futility_in_alpha, number, words
 from .canvas import BLUE, COLOURS, GREY, MARKERS, ORANGE, RED, axes, bars, legend, literal, looks_axis, percent_axis
 
 if TYPE_CHECKING:
@@ -172,8 +172,7 @@ def plot_comparison(results: Any, ax: Any = None, *, y: str = "eff_prob") -> Any
 
 def _label(name: str, frame: pl.DataFrame) -> str:
     if name == "alpha":
-        kinds = {True: "binding futility", False: "non-binding futility ignored"}
-        return f"Efficacy\n({' or '.join(kinds[kind] for kind in frame['futility_binding'].unique())})"
+        return f"Efficacy\n({' or '.join(map(futility_in_alpha, frame['futility_binding'].unique()))})"
     units = {
         "expected_sample_size": " or ".join(frame["unit"].unique()),
         "expected_duration": "the accrual's unit of time",

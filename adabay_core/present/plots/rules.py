@@ -7,7 +7,7 @@ import polars as pl
 
 from ...checks import public, show
 from ...errors import InputError
-from ..wording import words
+from ..wording import futility_in_alpha, words
 from .canvas import BLUE, GREY, ORANGE, RED, axes, bars, legend, percent_axis
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def plot_boundaries(boundaries: Any, ax: Any = None) -> Any:
 
 def calibration(result: "Calibration", ax: Any = None) -> Any:
     """Every cell's type I error and power, the region that meets both targets, and the winner."""
-    kind = "binding futility" if result.futility_binding else "non-binding futility ignored"
+    kind = futility_in_alpha(result.futility_binding)
     ax, grid = axes(ax, f"type I error ({kind})", "Power, as run"), result.grid
     for feasible, style in (
         (False, {"color": "#BBBBBB", "label": "Misses"}),
