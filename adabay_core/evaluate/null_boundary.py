@@ -36,6 +36,8 @@ _MOST_EXACT_POINTS, _MOST_SIMULATED_POINTS = 5_000, 61
 LEAST_POINTS = 21
 # Between two probes the standard error is taken as constant, so it may change by no more than this share.
 _UNEVEN = 0.2
+# On a log or logit scale: the step of a numerical slope, and the largest standard error that a step is measured in.
+_SMALL_STEP, _LARGEST_LINK_ERROR = 1e-4, 0.3
 #: An external control's plausible values are the central interval of its prior that has this probability.
 PLAUSIBLE = 0.95
 
@@ -149,6 +151,17 @@ class NullBoundary:
             return math.log(2)
         errors = [self._standard_error(np.array(self.given[:1]), arm)[0] for arm in self._compared[:2]]
         return standard_errors * math.hypot(*errors) if all(errors) else max(1.0, abs(self.given[0]) / 2)
+
+    def link_step(self, value: float, arm: str, standard_errors: float) -> float:
+        """On the link scale: so many standard errors of the difference between two arms like this one."""
+        parameter = self.judge.plan.design.description.parameter
+        error = math.sqrt(2) * self._standard_error(np.array([value]), arm)[0]
+        if not (math.isfinite(parameter.range.low) or math.isfinite(parameter.range.high)):
+            return standard_errors * (error or max(1.0, abs(value)) / 4)
+        with np.errstate(all="ignore"):
+            error *= abs(_SMALL_STEP / (np.float64(self.moved(value, _SMALL_STEP)) - value))
+        error = error if 0 < error < _LARGEST_LINK_ERROR else _LARGEST_LINK_ERROR
+        return float(standard_errors * error)
 
     def moved(self, control: float, step: float) -> float:
         """A control value, moved along the link scale."""

@@ -104,6 +104,12 @@ class NullCurve:
         highest = (alphas[1:-1] > alphas[:-2]) & (alphas[1:-1] >= alphas[2:])
         return sorted(np.array(points)[highest].tolist(), key=lambda x: -self.found[x].alpha)
 
+    def spread(self, count: int) -> list[float]:
+        """Up to so many of the control values that cover the range, from one end to the other."""
+        return [
+            self._laid[index] for index in np.unique(np.linspace(0, len(self._laid) - 1, count).round().astype(int))
+        ]
+
     def highest(self) -> OperatingCharacteristics:
         """The highest point, on fresh trials if it was simulated."""
         control = self.summits()[0]

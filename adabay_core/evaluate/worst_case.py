@@ -32,11 +32,14 @@ from ..workers.settings import Executor, Method, Settings
 from .grid import grid_frame
 from .null_boundary import PLAUSIBLE, NullBoundary, control_arm, refuse_vector_control
 from .null_curve import NullCurve, null_curves
+from .partial_nulls import describe_partial_null, is_higher, larger_error, partial_null_in_words, worst_partial_null
 
 # A mean's default range reaches this many standard errors of the effect to each side.
 _DEFAULT_REACH = 8
 # Where arms are followed one by one, each point of a default range has no more trials than this.
 _DEFAULT_TRIALS_BY_ARM = 10_000
+# The worst partial null is followed along the range at this many control values.
+_PARTIAL_POINTS = 5
 
 
 @attrs.frozen(repr=False)
@@ -46,7 +49,7 @@ class WorstCase:
     Attributes
     ----------
     alpha, effect
-        The largest type I error, and the scenario that gives it.
+        The largest type I error, and the scenario that gives it. With several arms, it is under the global null.
     oc
         All of the operating characteristics there. If simulated, they come from fresh trials, since the
         largest of many noisy values is biased upwards.
@@ -57,6 +60,9 @@ class WorstCase:
         Cautions, and other remarks on the result.
     control
         The true control value at which the error is largest. A single arm's ``effect`` does not name it.
+    partial_null
+        With several arms, the operating characteristics where the family-wise error is higher still, because only
+        some arms are at the null. It is ``None`` if no such scenario was found to be higher beyond simulation error.
     """
 
     alpha: float
@@ -65,17 +71,18 @@ class WorstCase:
     curve: pl.DataFrame = attrs.field(eq=False)
     notes: tuple[str, ...] = ()
     control: float = attrs.field(kw_only=True)
+    partial_null: OperatingCharacteristics | None = attrs.field(default=None, kw_only=True)
 
     @property
     def fwer(self) -> float:
-        """The largest family-wise error. Every treatment arm is at the null, so it equals ``alpha``."""
-        return self.alpha
+        """The largest family-wise error found: that of ``partial_null`` if there is one, or else ``alpha``."""
+        return self.alpha if self.partial_null is None else larger_error(self.partial_null)[0]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the type I error along the null boundary."""
         design, points = self.oc.design, self.curve
         key = parameter_key(design, control_arm(design))
-        name = "Family-wise error" if design.trial_arms.are_several else "Type I error"
+        name = "Family-wise error, global null" if design.trial_arms.are_several else "Type I error"
         label = f"{name}\n({futility_in_alpha(self.oc.futility_binding)})"
         whose = "control" if design.trial_arms.has_control or design.trial_arms.is_single else "common"
         ax = axes(ax, f"true {whose} {design.description.parameter.label}", label)
@@ -104,7 +111,15 @@ class WorstCase:
             label = label.replace("alpha", "family-wise error under the global null", 1)
         value = with_error(percent(self.alpha), 100 * self.oc.standard_error["alpha"])
         where = settings({parameter_key(design, control_arm(design)): self.control, **self.effect})
-        found = paragraph([f"The largest {label} is {value}, at {where}.", *analysis_of(self.oc)])
+        lines = [f"The largest {label} is {value}, at {where}."]
+        if self.partial_null is not None:
+            lines.append(
+                f"The family-wise error is higher under a partial null, in which {partial_null_in_words(self.oc)}. "
+                f"The largest found is {describe_partial_null(self.partial_null)}."
+            )
+        elif len(design.trial_arms.names) > 2:
+            lines.append("No partial null that was tried has a higher family-wise error, beyond simulation error.")
+        found = paragraph([*lines, *analysis_of(self.oc)])
         return with_notes([f"{found}\n{methods([self.oc])}"], self.notes)
 
 
@@ -129,6 +144,7 @@ def max_type_i_error(
     With an informative prior this can be far above the value at the planning guess. If the efficacy rule has an
     interval, the effect is held at each of its ends in turn. With several arms, every treatment arm is at the null, so
     this is the family-wise error under the global null. With no control, the range is that of the arms' common value.
+    The result's ``fwer`` also covers partial nulls, such as two arms tied for the best with the rest far behind.
 
     Parameters
     ----------
@@ -160,7 +176,7 @@ def worst_case(
     judge: Judge, control: Any, others: Mapping[str, Any] | Sequence[Scenario], settings: Settings
 ) -> WorstCase:
     """Search a range of a checked plan's null boundary, with these other settings or with those of each null."""
-    return _worst_of([(item, []) for item in null_curves(judge, control, others, settings)])
+    return _worst_of([(item, []) for item in null_curves(judge, control, others, settings)], settings)
 
 
 @gathered_warnings()
@@ -188,17 +204,21 @@ def default_worst_case(judge: Judge, nulls: Sequence[Scenario], settings: Settin
                 notes = [*item.widen(-reach), *item.widen(reach)]
             item.refine()
             found.append((item, notes))
-    return _worst_of(found) if found else None
+    return _worst_of(found, settings) if found else None
 
 
-def _worst_of(found: Sequence[tuple[NullCurve, Sequence[str]]]) -> WorstCase:
+def _worst_of(found: Sequence[tuple[NullCurve, Sequence[str]]], settings: Settings) -> WorstCase:
     """The highest of some curves, each with its notes. An interval's other end is shown with it."""
     oc, worst = max(((item.highest(), item) for item, _ in found), key=lambda pair: pair[0].alpha)
     shown = [(item, notes) for item, notes in found if item.boundary.others == worst.boundary.others]
     frame = pl.concat([_frame(item) for item, _ in shown], how="diagonal_relaxed")
     remarks = dict.fromkeys(note for _, notes in shown for note in notes)
     notes = (*oc.notes, *remarks, *_higher_as_run([oc, *worst.found.values()]))
-    return WorstCase(oc.alpha, oc.effect, oc, frame, notes, control=worst.summits()[0])
+    places = [(worst.boundary, worst.summits()[0])]
+    places += [(item.boundary, x) for item, _ in found for x in item.spread(_PARTIAL_POINTS)]
+    partial = worst_partial_null(places, settings, settings.fresh())
+    higher = partial if partial is not None and is_higher(partial, oc) else None
+    return WorstCase(oc.alpha, oc.effect, oc, frame, notes, control=places[0][1], partial_null=higher)
 
 
 def _higher_as_run(results: Sequence[OperatingCharacteristics]) -> list[str]:
