@@ -4,9 +4,6 @@ from typing import Any
 
 import attrs
 
-#: With fewer events than this, a likelihood is too far from normal.
-FEWEST_EVENTS = 10
-
 
 @attrs.frozen(eq=False)
 class Estimate:
@@ -17,8 +14,9 @@ class Estimate:
     estimate, standard_error
         On the link scale. An infinite standard error means that the data hold no information.
     events
-        The count on which the normal approximation rests, such as the events in both arms, or the residual degrees
-        of freedom. Fewer than 10 earn a caution. Leave it out if the approximation is exact.
+        The count on which the normal approximation rests, such as the events in the arm that has fewer, or the
+        residual degrees of freedom. Too few earn a caution: see ``Regression.fewest``. Leave it out if the
+        approximation is exact.
     """
 
     estimate: Any
@@ -44,6 +42,9 @@ class Regression:
         How many baseline covariates it adjusts for.
     counted
         What ``Estimate.events`` counts, as a caution names it.
+    fewest
+        The lowest such count that earns no caution. The default suits a count over both arms, and 5 suits one in
+        the sparser arm.
     """
 
     name: str
@@ -52,3 +53,4 @@ class Regression:
     remedy: str = ""
     covariates: int = 0
     counted: str = "events"
+    fewest: int = 10

@@ -1,15 +1,25 @@
-"""What a result says of the normal approximation that a prior on the effect rests on."""
+"""What a result says of the normal approximation that a prior on the effect rests on.
+
+A small pilot finds how often a comparison has few events at the look that decides it.
+"""
+
+from collections import Counter
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.cautions import caution
-from ..contract.estimates import FEWEST_EVENTS
-from ..inputs.accrual import pair_accrual
-from ..inputs.pairs import pair_design
+from ..base.checks import show
+from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.prior import regression_of
 from ..inputs.scenario import Scenario
+from ..rules.arms.fates import UNDECIDED
+from ..rules.data import Data, select
+from ..rules.judge import Judge
 from ..rules.model import estimate_of
+from .arms.course import follow
+from .arms.evaluate import ArmTrials
 from .result.characteristics import OperatingCharacteristics, with_cautions
 from .simulation.trials import Block, Trials
 
@@ -18,25 +28,67 @@ _PILOT_TRIALS = 200
 _MATERIAL_SHARE = 0.05
 
 
-def with_approximation_notes(oc: OperatingCharacteristics, plan: Plan, scenario: Scenario) -> OperatingCharacteristics:
-    """The same result, with a caution if trials often end on few events."""
-    arm = plan.design.trial_arms.names[-1]
-    design, accrual = pair_design(plan.design, arm), pair_accrual(plan.accrual, plan.design, arm)
-    block = Block(Trials(design, plan.prior, accrual, Scenario({}, scenario.pairs[arm]), _PILOT_TRIALS, 0), 0)
-    # With several arms, one comparison has only its share of the schedule.
-    shares, part = [], 2 / len(plan.design.trial_arms.names)
-    for _ in design.schedule:
-        events = estimate_of(design, block.advance().statistics, block.n).events
-        shares.append(0.0 if events is None else float(np.mean(np.multiply(events, part) < FEWEST_EVENTS)))
-        if not shares[-1]:
-            break
-    share = float(np.dot(shares, oc.stop_prob_at_look[: len(shares)]))
-    if share <= _MATERIAL_SHARE:
+def with_approximation_notes(
+    oc: OperatingCharacteristics, judge: Judge, scenario: Scenario
+) -> OperatingCharacteristics:
+    """The same result, with a caution if trials, or any of their arms, often end on few events."""
+    plan = judge.plan
+    if plan.follows_arms([scenario]):
+        shares = _sparse_share_by_arm(plan, scenario)
+    else:
+        shares = {"t": _sparse_share(oc, judge, scenario)}
+    arms = sorted((arm for arm in shares if shares[arm] > _MATERIAL_SHARE), key=lambda arm: -shares[arm])
+    if not arms:
         return oc
+    regression = regression_of(plan.design)
+    few = f"fewer than {regression.fewest} {regression.counted}"
+    finding, others, remedy = f"end on {few}", "", "Make the early looks later, or the trial larger."
+    if plan.design.trial_arms.are_several:
+        finding = f"end the comparison of {show(arms[0])} with its controls on {few}"
+        listed = ", ".join(f"{show(arm)} ({shares[arm]:.0%})" for arm in arms[1:])
+        others = f" The same holds for {listed}." if listed else ""
+        remedy = "Give each arm more data before its first look."
     message = (
-        f"About {share:.0%} of trials end on fewer than {FEWEST_EVENTS} {regression_of(design).counted}, where the "
-        f"normal approximation to the "
-        "likelihood is poor. The figures are right for that analysis, but its posterior probabilities are not to be "
-        "trusted there. Make the early looks later, or the trial larger."
+        f"About {shares[arms[0]]:.0%} of trials {finding}, where the normal approximation to the likelihood is poor."
+        f"{others} The figures are right for that analysis, but its posterior probabilities are not to be trusted "
+        f"there. {remedy}"
     )
     return with_cautions(oc, [caution(message, "normal approximation")])
+
+
+def _is_sparse(design: Design, pair: Data, n: int) -> Array:
+    events = estimate_of(design, pair, n).events
+    return np.broadcast_to(events is not None and np.less(events, regression_of(design).fewest), n)
+
+
+def _sparse_share(oc: OperatingCharacteristics, judge: Judge, scenario: Scenario) -> float:
+    """For fixed arms: the sum over looks of P(stop there) times P(few events, given that stop)."""
+    plan, design = judge.plan, judge.plan.design
+    block = Block(Trials(design, plan.prior, plan.accrual, scenario, _PILOT_TRIALS, 0), 0)
+    # Simulated predictions are too slow for a pilot, so any trial then stands for those that stop.
+    can_judge = not (judge.rules.predicts and judge.model.predicts_itself)
+    share, running = 0.0, np.ones(block.n, bool)
+    for look, stop_prob in enumerate(oc.stop_prob_at_look):
+        data = block.advance().statistics
+        sparse = _is_sparse(design, data, block.n)
+        if not (sparse & running).any():
+            break
+        stops = np.zeros(block.n, bool)
+        if can_judge and look < design.n_looks - 1:
+            stops = judge.verdicts(look, data, running) > 0
+        share += stop_prob * float(sparse[stops if stops.any() else running].mean())
+        running = running & ~stops
+    return share
+
+
+def _sparse_share_by_arm(plan: Plan, scenario: Scenario) -> dict[str, float]:
+    """For each treatment arm: the share of trials in which it and its own controls have few events at its last test."""
+    setting = ArmTrials(plan, scenario, _PILOT_TRIALS, 0).setting(0, _PILOT_TRIALS)
+    counts: Counter[str] = Counter()
+    for look in follow(setting, _PILOT_TRIALS, selects=False):
+        decided = look.tested & ((look.given != UNDECIDED) | look.ends)
+        for arm, trials in zip(plan.design.trial_arms.names, decided, strict=True):
+            if len(rows := np.flatnonzero(trials)):
+                pair = select({"c": look.seen.controls[arm], "t": look.seen.data[arm]}, rows)
+                counts[arm] += int(_is_sparse(setting.models.pairs[arm].design, pair, len(rows)).sum())
+    return {arm: count / _PILOT_TRIALS for arm, count in counts.items()}

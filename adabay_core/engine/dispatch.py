@@ -38,7 +38,7 @@ def evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings
     results = _evaluate_all(judge, scenarios, settings)
     if judge.plan.prior.effect is None:
         return results
-    return [with_approximation_notes(oc, judge.plan, scenario) for oc, scenario in zip(results, scenarios, strict=True)]
+    return [with_approximation_notes(oc, judge, scenario) for oc, scenario in zip(results, scenarios, strict=True)]
 
 
 def _evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings) -> list[OperatingCharacteristics]:

@@ -10,7 +10,7 @@ from ..base.arrays import Array
 from ..base.cautions import caution
 from ..base.checks import POSITIVE, REAL, canonical, show, table
 from ..base.errors import Argument, InputError
-from ..contract.estimates import FEWEST_EVENTS, Estimate
+from ..contract.estimates import Estimate
 from ..inputs.design import Design
 from ..inputs.pairs import pair_design
 from ..inputs.prior import Prior, regression_of
@@ -161,7 +161,7 @@ def _fit(data: Any, totals: Data, controls: Data, stated: Mapping[str, Any], des
                 rows = {"c": _entered_since(patients[control], late.get(arm)), "t": _entered_since(patients[arm], None)}
             pair = {"c": controls.get(arm, totals[control]), "t": totals[arm]}
             estimates[arm] = _estimate(pair, rows, pair_design(design, arm) if not arms.have_fixed_sizes else design)
-    notes = _few_events(estimates, design)
+    notes = few_events(estimates, design)
     if regression.needs_effect_prior and getattr(data, "lacks_identifier", False):
         notes.append(
             "The data have no identifier, so the model takes each row for one patient. If a patient may have several "
@@ -187,18 +187,22 @@ def _estimate(pair: Data, patients: Data, design: Design) -> Estimate:
     return Estimate(estimate, error, None if found.events is None else float(np.ravel(found.events)[0]))
 
 
-def _few_events(estimates: Mapping[str, Estimate], design: Design) -> list[str]:
+def few_events(estimates: Mapping[str, Estimate], design: Design) -> list[str]:
+    """A caution that names each estimate for which the normal approximation is poor."""
+    regression = regression_of(design)
     few = {
         arm: found.events
         for arm, found in estimates.items()
-        if found.events is not None and found.events < FEWEST_EVENTS and math.isfinite(found.standard_error)
+        if found.events is not None and found.events < regression.fewest and math.isfinite(found.standard_error)
     }
     if not few:
         return []
-    arm = min(few, key=few.__getitem__)
+    arm, *others = sorted(few, key=few.__getitem__)
     which = f" of {show(arm)}" if design.trial_arms.are_several else ""
+    listed = ", ".join(f"{show(other)} ({few[other]:g})" for other in others)
     message = (
-        f"The estimate{which} rests on fewer than {FEWEST_EVENTS} {regression_of(design).counted} ({few[arm]:g}), "
+        f"The estimate{which} rests on fewer than {regression.fewest} {regression.counted} ({few[arm]:g}), "
         "where the normal approximation to the likelihood is poor. Treat its posterior probabilities as rough."
+        f"{f' The same holds for {listed}.' if others else ''}"
     )
     return [caution(message, "normal approximation")]

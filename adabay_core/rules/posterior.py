@@ -10,6 +10,7 @@ import numpy as np
 from immutabledict import immutabledict
 
 from ..base.arrays import Numbers
+from ..base.cautions import gathered_warnings
 from ..base.checks import OPEN_PROBABILITY, PROBABILITY, REAL, choose, is_list, public, show
 from ..base.errors import InputError
 from ..contract.estimates import Estimate
@@ -29,7 +30,7 @@ from .arms.posteriors import ArmPosterior
 from .best.probabilities import best_probabilities
 from .data import one_trial
 from .effect_model import Normals, effect_posterior
-from .estimates import Evidence, Fit, describe_fit, read_evidence
+from .estimates import Evidence, Fit, describe_fit, few_events, read_evidence
 from .model import Components, Model
 from .posterior_plot import plot_posterior
 
@@ -118,7 +119,9 @@ class Posterior:
                 raise InputError(_NO_ARM_POSTERIORS)
             if arm not in self.effects:
                 raise lacks_controls(design, arm)
-            fit = Fit({"t": self.fit.estimates[arm]}, self.fit.model)
+            estimates = {"t": self.fit.estimates[arm]}
+            with gathered_warnings(give=False):  # the warning was given when the model was fitted
+                fit = Fit(estimates, self.fit.model, tuple(few_events(estimates, named)))
             return Posterior(named, immutabledict(), effects=immutabledict({arm: self.effects[arm]}), fit=fit)
         control = self.arms[base]
         if other is None and arm in late_arms(design):

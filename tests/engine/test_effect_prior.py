@@ -66,7 +66,7 @@ def test_each_of_several_arms_is_compared_with_the_control():
 
 
 def test_trials_that_end_on_few_events_get_a_caution():
-    with pytest.warns(ab.AdabayWarning, match="fewer than 10 patients with the rarer outcome"):
+    with pytest.warns(ab.AdabayWarning, match="fewer than 5 patients with the rarer outcome"):
         ab.evaluate_design(
             {**DESIGN, "n_per_look": [20]}, {"effect": MIXTURE}, {"efficacy": {"threshold_prob": 0.95}}, EFFECT
         )

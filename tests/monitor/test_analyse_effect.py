@@ -63,7 +63,7 @@ def test_each_of_several_arms_is_judged_against_the_control(data, allocation):
 
 
 def test_few_events_get_a_caution():
-    with pytest.warns(ab.AdabayWarning, match="fewer than 10"):
+    with pytest.warns(ab.AdabayWarning, match="fewer than 5"):
         ab.posterior(DESIGN, PRIOR, {"c": {"n": 100, "events": 2}, "t": {"n": 100, "events": 4}})
 
 

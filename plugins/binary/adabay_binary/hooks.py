@@ -121,7 +121,7 @@ def estimate_effect(statistics: Mapping[str, Statistics], design: Design) -> Est
 @hookimpl
 def describe_model() -> Regression:
     name = "Wald's method, with 0.5 added to all four cells if any is 0"
-    return Regression(name=name, counted="patients with the rarer outcome")
+    return Regression(name=name, counted="patients with the rarer outcome in the sparser arm", fewest=5)
 
 
 @hookimpl

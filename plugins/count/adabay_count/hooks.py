@@ -173,15 +173,16 @@ def tail_probability(posteriors: Mapping[str, Parameters], threshold: float, upp
 @hookimpl
 def estimate_effect(statistics: Mapping[str, Statistics], design: Design) -> Estimate:
     fit = negative_binomial_fit(statistics) if _is_negative_binomial(design) else poisson_fit(statistics)
-    return wald_estimate(fit, statistics["c"]["events"] + statistics["t"]["events"], design.effect_scale)
+    return wald_estimate(fit, np.minimum(statistics["c"]["events"], statistics["t"]["events"]), design.effect_scale)
 
 
 @hookimpl
 def describe_model(design: Design) -> Regression:
+    counted, fewest = "events in the sparser arm", 5
     if _is_negative_binomial(design):
         name = "a negative binomial model, with one dispersion estimated from the patients"
-        return Regression(name=name, needs_effect_prior=True)
-    return Regression(name="a Poisson model")
+        return Regression(name=name, needs_effect_prior=True, counted=counted, fewest=fewest)
+    return Regression(name="a Poisson model", counted=counted, fewest=fewest)
 
 
 @hookimpl

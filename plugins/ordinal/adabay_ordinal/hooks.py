@@ -30,6 +30,7 @@ from adabay_core.hookspecs import (
 from .data import count_levels, counter_for_file, table_of
 from .proportional_odds import log_odds_ratios
 from .scenarios import numbers_by_level, read_truth, true_probs
+from .sparsity import informative_patients
 from .tables import draw_tables
 from .utilities import utility_differences
 
@@ -140,8 +141,7 @@ def estimate_effect(statistics: Mapping[str, Statistics], design: Design) -> Est
         estimates, errors = log_odds_ratios(control, treatment)
     else:
         estimates, errors = utility_differences(control, treatment, np.array(design.options["utilities"]))
-    both = np.ascontiguousarray((control + treatment).T)
-    return Estimate(estimates, errors, both.sum(axis=0) - both.max(axis=0))
+    return Estimate(estimates, errors, informative_patients(control, treatment, design.effect_scale == "odds_ratio"))
 
 
 @hookimpl
@@ -150,9 +150,9 @@ def describe_model(design: Design) -> Regression:
         "odds_ratio": "a proportional-odds model",
         "utility_difference": "the difference in mean utility, with each arm's own variance",
     }
-    return Regression(
-        name=names[design.effect_scale], needs_effect_prior=True, counted="patients outside the commonest level"
-    )
+    overlap = ", or overlapping the other arm," if design.effect_scale == "odds_ratio" else ""
+    counted = f"patients outside the commonest level{overlap} in the sparser arm"
+    return Regression(name=names[design.effect_scale], needs_effect_prior=True, counted=counted, fewest=5)
 
 
 @hookimpl

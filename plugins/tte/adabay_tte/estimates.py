@@ -30,13 +30,14 @@ def exponential_estimate(statistics: Mapping[str, Statistics]) -> Estimate:
         information = np.where(exists, d_c * d_t / events, events * share_c * share_t)
         one_step = (d_t * share_c - d_c * share_t) / information
         estimate = np.where(exists, np.log(d_t / d_c) + np.log(time_c) - np.log(time_t), one_step)
-        return Estimate(np.where(informed, estimate, 0.0), np.where(informed, information**-0.5, np.inf), events)
+        error = np.where(informed, information**-0.5, np.inf)
+    return Estimate(np.where(informed, estimate, 0.0), error, np.minimum(d_c, d_t))
 
 
 def cox_estimate(statistics: Mapping[str, Statistics]) -> Estimate:
     """The Cox estimate, from the risk sets of simulated trials or from the patients of a real one."""
     control, treatment = (statistics[arm] for arm in ARMS)
-    events = control["events"] + treatment["events"]
+    events = np.minimum(control["events"], treatment["events"])
     if "is_typical" in treatment:  # for approximate boundaries, which assume constant hazards, where the models agree
         return exponential_estimate(statistics)
     if "cox_estimate" in treatment:  # fitted as the trials were simulated

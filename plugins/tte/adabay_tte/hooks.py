@@ -50,9 +50,12 @@ _PREDICTED_COST = 2**15
 _CALENDAR_COST = 2**12
 # Under a calendar schedule, a callback is checked on this many entry times.
 _CHECKED_ENTRIES = 256
+_COUNTED, _FEWEST = "events in the sparser arm", 5
 _MODELS = {
-    "exponential": Regression(name="an exponential model"),
-    "cox": Regression(name="a Cox model, with Efron's handling of ties", needs_effect_prior=True),
+    "exponential": Regression(name="an exponential model", counted=_COUNTED, fewest=_FEWEST),
+    "cox": Regression(
+        name="a Cox model, with Efron's handling of ties", needs_effect_prior=True, counted=_COUNTED, fewest=_FEWEST
+    ),
 }
 
 
