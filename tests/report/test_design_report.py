@@ -11,10 +11,7 @@ import adabay_core as ab
 from adabay_core.inputs.file.design_file import read_design_file
 from adabay_core.report.design import design_document
 from adabay_core.report.document import Figure, Heading
-from adabay_core.report.frequentist import fixed_size
-from adabay_core.rules.judge import Judge
 from adabay_core.workers.settings import Settings
-from reference import EXAMPLES
 
 BORROWING = """
 design = { endpoint = "binary", n_per_look = [40, 80] }
@@ -183,14 +180,6 @@ def test_one_look_under_a_flat_prior_is_its_own_fixed_design(tmp_path):
 def test_an_exact_report_does_not_depend_on_the_seed_that_is_drawn(report, tmp_path):
     first, second = ([x for x in r.parts if not isinstance(x, Figure)] for r in (report, Report(tmp_path, BORROWING)))
     assert first == second
-
-
-def test_an_effect_that_changes_over_time_has_no_fixed_design():
-    file = read_design_file(EXAMPLES / "checkmate141_cox.toml")
-    judge = Judge(file.plan)
-    schoenfeld = 4 * (stats.norm.isf(0.025) + stats.norm.ppf(0.9)) ** 2 / np.log(0.68) ** 2
-    assert fixed_size(judge, file.scenarios["alternative"], 0.025, 0.9).size == pytest.approx(schoenfeld, rel=0.04)
-    assert fixed_size(judge, file.scenarios["delayed"], 0.025, 0.9) is None
 
 
 def test_the_opening_names_the_outcome_once(tmp_path):

@@ -7,7 +7,8 @@ from ...display.numbers import number, percent
 from ...engine.result.wording import enrolment_unit, shown_outcomes
 from ...evaluate.boundary_plot import plot_boundaries
 from ..document import Figure, Heading, Paragraph, Part, Table, by_column
-from ..frequentist import fixed_size, name_of_test, nominal_p
+from ..fixed_design import fixed_size
+from ..frequentist import name_of_test, nominal_p
 from .subject import Subject
 
 
@@ -55,14 +56,18 @@ def _fixed_design(subject: Subject) -> Iterator[Part]:
         return
     design, names = subject.design, (subject.null, subject.alternative)
     null, alternative = (subject.found.results[name] for name in names)
-    fixed = fixed_size(subject.judge, subject.file.scenarios[names[1]], null.alpha, alternative.eff_prob)
+    fixed = fixed_size(subject.judge, null, alternative, subject.settings)
     if fixed is None:
         return
-    size = number(fixed.size, 7)
+    size, how = number(fixed.size, 7), "That size comes from sums over the possible results."
+    if fixed.standard_error:
+        how = f"That size is simulated, with a standard error of about {number(fixed.standard_error, 2)}."
     yield Heading("Beside a fixed design of the same power", 2)
     yield Paragraph(
         f"A trial with one analysis and no prior needs {size} {design.unit} for a one-sided type I error of "
-        f"{percent(null.alpha)} and a power of {percent(alternative.eff_prob)}. That is by {fixed.method}."
+        f"{percent(null.alpha)} and a power of {percent(alternative.eff_prob)}. Its test statistic is "
+        f"{fixed.statistic}. It was evaluated under the scenarios {names[0]} and {names[1]}, with its critical value "
+        f"set under the first. {how}"
     )
     rows = [[f"Maximum size ({design.unit})", number(design.schedule[-1], 7), size]]
     for name, oc in zip(names, (null, alternative), strict=True):
