@@ -8,19 +8,19 @@ import attrs
 import numpy as np
 
 from ..base.arrays import Array, Frame, Numbers
-from ..base.checks import POSITIVE, PROBABILITY, REAL, canonical, frame_rows, is_list, limit, public, show
+from ..base.checks import POSITIVE, PROBABILITY, REAL, canonical, frame_rows, is_list, public, show
 from ..base.errors import InputError
 from ..contract import registry
 from ..contract.endpoint import Endpoint
 from ..contract.family import Family
-from ..contract.totals import read_arm_data
 from .effect import EFFECT, description_of, estimate_likelihood
 from .fitting.fitter import Fitter
 from .fitting.target import on_link_scale
 from .hierarchy import QUADRATURE_ERROR, Hierarchy
-from .mixture import ArmPrior, Mixture, read_mixture
+from .mixture import ArmPrior, Mixture, origin_of, read_mixture, with_origin
+from .origin import MetaAnalysis, Origin
+from .past_studies import read_studies, study_rows
 
-MAX_STUDIES = 200
 # The default sd of the mean's prior, by the number of ends that the parameter has. On the logit scale 2 is about
 # uniform, and on the log scale 10 covers any unit of time.
 _VAGUE_SD = {2: 2.0, 1: 10.0}
@@ -52,7 +52,7 @@ def map_prior(
     studies
         A frame, or a list of dicts, with the endpoint's data fields. Other columns, such as names, are passed over.
         Studies that give an ``estimate`` and a ``standard_error`` instead, on the log scale for a ratio, yield a prior
-        on the effect. The endpoint may then be named ``"effect"``.
+        on the effect. The endpoint may then be named ``"effect"``. A row that is labelled as a total is left out.
     tau_scale
         The scale of the half-normal prior on the standard deviation between studies.
     mean_location, mean_sd
@@ -69,7 +69,7 @@ def map_prior(
     >>> round(ab.map_prior("binary", past, tau_scale=0.5).mean(), 2)
     0.29
     """
-    description, studies = description_of(endpoint), frame_rows(studies)
+    description, studies = description_of(endpoint), study_rows(studies)
     if are_estimates(studies, description):
         description = EFFECT
     if description is EFFECT and (sigma is not None or arm is not None):
@@ -80,7 +80,9 @@ def map_prior(
     counts = {"n_components": n_components, "n_components_max": n_components_max}
     tolerances = {"tol_kl": tol_kl, "tol_tail": tol_tail, "tail_quantiles": tail_quantiles}
     fitter = Fitter.read(description, arm=arm, family=family, sigma=sigma, **counts, **tolerances)
-    options, columns = read_sigma(sigma, description), _read_studies(studies, description)
+    options, past = read_sigma(sigma, description), read_studies(studies, description)
+    fields = [field.name for field in description.data_fields]
+    columns = {name: np.array([row.get(name, np.nan) for row in past.rows], dtype=float) for name in fields}
     tau_scale, location = POSITIVE.check("tau_scale", tau_scale), REAL.check("mean_location", mean_location)
 
     def likelihood(theta: Array, rows: Array) -> Array:
@@ -99,10 +101,10 @@ def map_prior(
             tau_scale + abs(location) + max(np.nanmax(np.abs(values), initial=0) for values in columns.values())
         )
         mean_sd = _VAGUE_SD.get(math.isfinite(parameter.range.low) + math.isfinite(parameter.range.high), flat)
-    model = Hierarchy(
-        likelihood, len(next(iter(columns.values()))), location, POSITIVE.check("mean_sd", mean_sd), tau_scale
-    )
-    return fitter.fit(attrs.evolve(on_link_scale(parameter, *model.predictive()), error=QUADRATURE_ERROR))
+    model = Hierarchy(likelihood, len(past.rows), location, POSITIVE.check("mean_sd", mean_sd), tau_scale)
+    fit = fitter.fit(attrs.evolve(on_link_scale(parameter, *model.predictive()), error=QUADRATURE_ERROR))
+    used = MetaAnalysis(past.names, past.rows, tau_scale, location, model.sd, options.get("sigma"))
+    return with_origin(attrs.evolve(fit, notes=(*past.notes, *fit.notes)), Origin((), used))
 
 
 @public
@@ -145,9 +147,17 @@ def robustify(
     vague = family.vague(prior, read_sigma(sigma, description).get("sigma")) if vague is None else vague
     added = read_mixture("vague", vague, description)
     weights = [(1 - weight) * share for share in prior.weights] + [weight * share for share in added.weights]
-    kept = [pair for pair in zip(weights, (*prior.components, *added.components), strict=True) if pair[0] > 0]
-    notes = (*prior.notes, *added.notes)
-    return Mixture([share for share, _ in kept], [component for _, component in kept], notes=notes)
+    components, origin = (*prior.components, *added.components), origin_of(prior)
+    kept, notes = [index for index, share in enumerate(weights) if share > 0], (*prior.notes, *added.notes)
+    robust = Mixture([weights[index] for index in kept], [components[index] for index in kept], notes=notes)
+    are_vague = {*(origin.vague or ()), *range(len(prior.weights), len(weights))}
+    places = tuple(place for place, index in enumerate(kept) if index in are_vague)
+    if weight == 1:
+        return with_origin(robust, Origin(places))
+    fit = str(prior.diagnostics or origin.fit)
+    return with_origin(
+        robust, Origin(places if weight or origin.vague is not None else None, origin.meta_analysis, fit)
+    )
 
 
 def read_sigma(sigma: Any, endpoint: Endpoint) -> dict[str, float]:
@@ -165,18 +175,3 @@ def are_estimates(studies: Any, endpoint: Endpoint) -> bool:
     keys = {canonical(key) for study in studies for key in study}
     of_arm, of_effect = ({field.name for field in item.data_fields if field.required} for item in (endpoint, EFFECT))
     return of_effect <= keys and not of_arm <= keys
-
-
-def _read_studies(studies: Any, endpoint: Endpoint) -> dict[str, Array]:
-    """A column for each data field, with NaN where a study leaves one out."""
-    names = [field.name for field in endpoint.data_fields]
-    if not (is_list(studies) and len(studies) and all(isinstance(study, Mapping) for study in studies)):
-        raise InputError(
-            f"studies must be a frame, or a list of dicts, with {', '.join(names)}, but is {show(studies)}."
-        )
-    limit("studies", len(studies), MAX_STUDIES, "studies")
-    rows = [
-        read_arm_data(f"study {number}", {key: x for key, x in study.items() if canonical(key) in names}, endpoint)
-        for number, study in enumerate(studies, 1)
-    ]
-    return {name: np.array([row.get(name, np.nan) for row in rows], dtype=float) for name in names}

@@ -12,7 +12,7 @@ from ..base.errors import InputError
 from ..contract.endpoint import Scale
 from .arm_prior import read_arm_prior
 from .effect import EFFECT, LOOKS_LIKE_RATIOS, OF_A_RATIO
-from .mixture import Mixture, read_mixture
+from .mixture import Mixture, origin_of, read_mixture, with_origin
 
 _OWN_SCALE = "prior on a ratio's own scale"
 # A fit returns its target's mean to about this accuracy.
@@ -67,4 +67,4 @@ def _on_log_scale(prior: Mixture) -> Mixture:
             f'median ratio of {math.exp(min(prior.ppf(0.5), 700)):.3g}. Add scale = "ratio" if they are ratios, or '
             'scale = "log" if they are logarithms.'
         )
-    return attrs.evolve(prior, notes=(*prior.notes, caution(message, _OWN_SCALE)))
+    return with_origin(attrs.evolve(prior, notes=(*prior.notes, caution(message, _OWN_SCALE))), origin_of(prior))

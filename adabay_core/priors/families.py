@@ -75,6 +75,10 @@ class Beta:
         """The uniform distribution."""
         return cls(1, 1)
 
+    def _firmness(self) -> tuple[float, ...]:
+        """Its worth in patients. All that are worth no more than the uniform are at first taken as equal."""
+        return max(self.a + self.b, 2), self.a + self.b
+
 
 @attrs.frozen
 class Gamma:
@@ -122,6 +126,10 @@ class Gamma:
         """One event's worth at the prior's centre, which does not depend on the unit of time."""
         return cls(1, 1 / centre(prior))
 
+    def _firmness(self) -> tuple[float, ...]:
+        """Its worth in events and then, among those that are worth one at most, in exposure."""
+        return max(self.a, 1), self.b
+
 
 @attrs.frozen
 class Normal:
@@ -166,3 +174,6 @@ class Normal:
         if sigma is None:
             raise InputError("A normal prior's vague component needs sigma, the outcome's standard deviation. Give it.")
         return cls(centre(prior), sigma)
+
+    def _firmness(self) -> tuple[float, ...]:
+        return (-self.sd,)

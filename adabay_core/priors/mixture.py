@@ -1,7 +1,7 @@
 """An arm's prior or posterior: a finite mixture of one conjugate family."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -25,10 +25,13 @@ from ..base.errors import InputError
 from ..contract.endpoint import Endpoint
 from ..contract.family import Family, parameters
 from ..display.axes import Axes
+from .origin import Origin
 from .plots import plot_mixture
 
 # Weights typed to two decimals, such as three of 0.33, miss 1 by this much; more is a mistake.
 WEIGHT_TOLERANCE = 0.0101
+# Among equally weak components, one with less weight than this only draws the tail of a fit.
+_TAIL_WEIGHT = 0.05
 
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
@@ -75,6 +78,7 @@ class Mixture:
     diagnostics: Any = attrs.field(default=None, eq=False, kw_only=True)
     feedback: Any = attrs.field(default=None, eq=False, kw_only=True)
     notes: tuple[str, ...] = attrs.field(default=(), converter=as_tuple, eq=False, kw_only=True)
+    _origin: Origin = attrs.field(default=Origin(), eq=False, init=False)
 
     def __attrs_post_init__(self) -> None:
         if len(self.components) != len(self.weights):
@@ -139,11 +143,14 @@ class Mixture:
         return draws[()]
 
     def to_dict(self) -> dict[str, Any]:
-        """The plain form that a design file holds."""
+        """The plain form that a design file holds. It names the vague components if they are not the obvious one."""
         components = [parameters(component) for component in self.components]
         if len(components) == 1:
             return {"family": self.family, **components[0]}
-        return {"family": self.family, "weights": list(self.weights), "components": components}
+        plain = {"family": self.family, "weights": list(self.weights), "components": components}
+        if (vague := origin_of(self).vague) and vague != (least_informative(self),):
+            plain["vague_components"] = [index + 1 for index in vague]
+        return plain
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the density. A fit is laid over its target, with the tail quantiles marked."""
@@ -167,6 +174,52 @@ class Mixture:
 
 #: One arm's prior: a mixture, one component, or the dict that a design file holds.
 ArmPrior = Mixture | Family | Mapping[str, Any]
+
+
+def origin_of(prior: Mixture) -> Origin:
+    """How a prior was made. A fit's components only approximate one distribution, so none of them is vague."""
+    origin = getattr(prior, "_origin", Origin())  # an earlier release's pickle has none
+    is_fitted = prior.diagnostics is not None or prior.feedback is not None
+    return attrs.evolve(origin, vague=()) if is_fitted and origin.vague is None else origin
+
+
+def with_origin(prior: Mixture, origin: Origin) -> Mixture:
+    """A copy that remembers how it was made."""
+    marked = attrs.evolve(prior)
+    object.__setattr__(marked, "_origin", origin)
+    return marked
+
+
+def updated(prior: Mixture, weights: Numbers, components: Sequence[Family]) -> Mixture:
+    """The posterior whose components are the prior's, each updated, so that the vague ones keep their places."""
+    return with_origin(Mixture(weights, components), Origin(origin_of(prior).vague))
+
+
+def least_informative(prior: Mixture) -> int:
+    """The place of the component that is worth the fewest observations or, of equals, the last.
+
+    The widest will not do: a rate's standard deviation grows with its mean, however much is known of it.
+    """
+    places = [index for index, weight in enumerate(prior.weights) if weight > 0]
+
+    def rank(index: int) -> tuple[float, ...]:
+        worth, *finer = _firmness(prior.components[index])
+        return worth, len(places) > 2 and prior.weights[index] < _TAIL_WEIGHT, *finer
+
+    return min(reversed(places), key=rank)
+
+
+def _firmness(component: Any) -> tuple[float, ...]:
+    """A family with no measure of its own goes by its interquartile range, on the logit, log or identity scale."""
+    if "_firmness" in vars(type(component)):
+        return component._firmness()
+    distribution = component.distribution()
+    (low, high), quartiles = distribution.support(), distribution.ppf([0.25, 0.75])
+    with np.errstate(all="ignore"):
+        above = np.log(quartiles - low) if math.isfinite(low) else 0
+        below = np.log(high - quartiles) if math.isfinite(high) else 0
+        linked = above - below if math.isfinite(low) or math.isfinite(high) else quartiles
+        return (-float(np.nan_to_num(np.ptp(linked), nan=math.inf)),)
 
 
 def centre(prior: Mixture) -> float:
@@ -231,7 +284,7 @@ def _from_dict(name: str, value: Mapping[str, Any], endpoint: Endpoint) -> Mixtu
     rest = {key: item for key, item in value.items() if key != keys["family"]}
     if not {"weights", "components"} & set(keys):
         return Mixture([1.0], [call_with(name, family, rest)])
-    rest = table(name, rest, ("weights", "components"), ("weights", "components"))
+    rest = table(name, rest, ("weights", "components", "vague_components"), ("weights", "components"))
     if not is_list(rest["components"]):
         raise InputError(f"{name}.components must be a list, but is {show(rest['components'])}.")
     limit(f"{name}.components", len(rest["components"]), MAX_COMPONENTS, "components")
@@ -240,4 +293,12 @@ def _from_dict(name: str, value: Mapping[str, Any], endpoint: Endpoint) -> Mixtu
         if isinstance(item, Mapping) and canonical(item.get("family")) == family.family:
             item = {key: number for key, number in item.items() if key != "family"}
         components.append(item if isinstance(item, family) else call_with(f"{name}, component {index}", family, item))
-    return call_with(name, lambda weights: Mixture(weights, components), {"weights": rest["weights"]})
+    mixture = call_with(name, lambda weights: Mixture(weights, components), {"weights": rest["weights"]})
+    if (places := rest.get("vague_components")) is None:
+        return mixture
+    if not is_list(places) or any(isinstance(x, bool) or x not in range(1, len(components) + 1) for x in places):
+        raise InputError(
+            f"{name}.vague_components must list components by their places, from 1 to {len(components)}, but is "
+            f"{show(places)}."
+        )
+    return with_origin(mixture, Origin(tuple(sorted({int(place) - 1 for place in places}))))

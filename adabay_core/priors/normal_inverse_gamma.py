@@ -111,5 +111,9 @@ class NormalInverseGamma:
             total -= weights[k] * rule @ (shares * (scores - (shares * scores).sum(axis=0)) ** 2).sum(axis=0)
         return total
 
+    def _firmness(self) -> tuple[float, ...]:
+        """Its worth in patients, for the mean and then for the variance."""
+        return self.kappa, self.alpha
+
     def _student(self) -> tuple[float, float, float]:
         return 2 * self.alpha, self.nu, math.sqrt(self.beta / (self.alpha * self.kappa))
