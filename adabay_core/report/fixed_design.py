@@ -7,7 +7,6 @@ value is the one that has the type I error under that null, so the comparison ho
 import functools
 import math
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +33,6 @@ _EXTREME = 1e-6
 # The search looks this many times past the design's size.
 _REACH = 20
 _MOST_STEPS = 12
-# An allocation ratio is kept in blocks of at most so many patients.
-_LARGEST_BLOCK = 5
 # A design's own error rates must count as met, in spite of rounding.
 _ROUNDING = 1e-9
 # Statistics that agree to so many decimals are tied.
@@ -106,27 +103,24 @@ def fixed_size(
 
     error = _relative_error(null, alternative)
     try:
-        size = _search(power_at, design.schedule[-1], _size_step(judge), alpha, power, error / 4)
+        size = _search(power_at, design, alpha, power, error / 4)
+        if size is not None and statistic is not _wald_z and power_at(size).discrete:
+            size = _without_chance(power_at, design, size, power)
     except InputError:  # a size that the design cannot have, such as more events than it may have patients
         return None
     return None if size is None else FixedSize(size, size * error, name)
 
 
-def _size_step(judge: Judge) -> float:
-    """The gap between the sizes that are tried. Counts keep the arms' ratio, as uneven arms can gain by luck."""
-    design, staircase = judge.plan.design, judge.model.staircase
-    if not design.description.schedule.whole:
-        return 10.0 ** (math.floor(math.log10(design.schedule[-1])) - 2)
-    if design.trial_arms.is_single or staircase is None or not staircase.discrete:
-        return 1
-    share = Fraction(1 / (1 + design.allocation_ratio)).limit_denominator(_LARGEST_BLOCK)
-    return share.denominator
+def _size_step(design: Design) -> float:
+    """The gap between the sizes that are tried."""
+    return 1 if design.description.schedule.whole else 10.0 ** (math.floor(math.log10(design.schedule[-1])) - 2)
 
 
 def _search(
-    power_at: Callable[[float], _Power], largest: float, unit: float, alpha: float, power: float, tolerance: float
+    power_at: Callable[[float], _Power], design: Design, alpha: float, power: float, tolerance: float
 ) -> float | None:
-    """Close in on the size, to within a share ``tolerance`` of it. With counts, go on to the least that will do."""
+    """Close in on the size at which the randomised test has the power, to within a share ``tolerance`` of it."""
+    largest, unit = design.schedule[-1], _size_step(design)
     size, too_small, enough = largest, 0.0, math.inf
     for _ in range(_MOST_STEPS):
         found = power_at(size).randomised
@@ -134,20 +128,26 @@ def _search(
         # The separation grows about as the root of the size, which suggests the next to try.
         wanted = size * np.clip(_separation(alpha, power) / max(_separation(alpha, found), _EXTREME), 0.5, 2) ** 2
         if abs(wanted - size) <= max(unit / 2, tolerance * size) or enough - too_small < 1.5 * unit:
-            break
+            return size
         if not too_small + unit / 2 < wanted < enough - unit / 2:
             wanted = (too_small + enough) / 2
         size = largest + unit * round((wanted - largest) / unit)
         if not 0 < size <= _REACH * largest:
             return None
-    else:
-        return None
-    if power_at(size).discrete:
-        while size > 2 * unit and power_at(size - unit).randomised >= power - _ROUNDING:
-            size -= unit
-        while power_at(size).plain < power - _ROUNDING:
-            if (size := size + unit) > _REACH * largest:
-                return None
+    return None
+
+
+def _without_chance(power_at: Callable[[float], _Power], design: Design, size: float, power: float) -> float | None:
+    """Few counts cannot spend all of a type I error, so go on to a size at which a plain critical value will do.
+
+    A single arm's randomised power rises steadily, so that is the least such size. Two arms' is too jagged to tell.
+    """
+    unit = _size_step(design)
+    while design.trial_arms.is_single and size > 2 * unit and power_at(size - unit).randomised >= power - _ROUNDING:
+        size -= unit
+    while power_at(size).plain < power - _ROUNDING:
+        if (size := size + unit) > _REACH * design.schedule[-1]:
+            return None
     return size
 
 
