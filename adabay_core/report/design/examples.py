@@ -14,13 +14,14 @@ from ...engine.simulation.trials import Trials
 from ...inputs.conditions import BEST, WORST, Condition, Enrolled, is_predictive
 from ...inputs.scenario import Scenario
 from ...inputs.wording import link_label, tail_label
+from ...rules.arms.controls import late_arms
 from ...rules.arms.fates import UNDECIDED
 from ...rules.data import Data
 from ...rules.judge import Judge
 from ...rules.nested import predict
 from ...rules.verdicts import OUTCOME_OF, OUTCOMES, WAITS
 from ..document import Heading, Paragraph, Part, Table
-from .subject import Subject
+from .subject import Subject, sentences
 
 _SEEDS = (1, 2, 3)
 
@@ -40,12 +41,32 @@ def section(subject: Subject) -> Iterator[Part]:
             "rough. The analysis of a real trial is more precise.",
             "quiet",
         )
+    if notes := sentences(*_how_arms_close(subject)):
+        yield Paragraph(notes, "quiet")
     for seed, name in zip(_SEEDS, itertools.cycle(names), strict=False):
         scenario = scenarios[name]
         yield Heading(f"Trial {seed}, under the scenario {name}", 2)
         yield Paragraph(settings(scenario.values), "quiet")
         table = _by_arm if subject.plan.follows_arms([scenario]) else _by_look
         yield table(subject, scenario, seed)
+
+
+def _how_arms_close(subject: Subject) -> Iterator[str]:
+    """Why an arm's verdict may not follow from the probabilities beside it."""
+    decision = subject.plan.decision
+    if not subject.design.trial_arms.are_several:
+        return
+    if any(
+        item.threshold in (BEST, WORST)
+        for look in range(subject.design.n_looks)
+        for item in subject.plan.rules.at(look)
+    ):
+        yield (
+            "P(best) and P(worst) are among the treatment arms that were open as the look began. Once an arm closes, "
+            "the others are tested again at that look, so a verdict can rest on a value that is not shown."
+        )
+    if decision.keep_best:
+        yield "An arm that is not kept among the best has the verdict futility."
 
 
 def _table(header: list[str], rows: list[list[str]], seed: int) -> Table:
@@ -100,8 +121,8 @@ def _data(subject: Subject, statistics: Data) -> list[str]:
 
 def _totals(subject: Subject, statistics: Mapping[str, Any]) -> str:
     """One arm's data in a block of one trial."""
-    fields = [field.name for field in subject.design.description.data_fields if field.name in statistics]
-    shown = {name: " ".join(number(float(x)) for x in np.ravel(statistics[name])) for name in fields}
+    fields = [field.name for field in subject.design.description.data_fields if not field.internal]
+    shown = {key: " ".join(number(float(x)) for x in np.ravel(statistics[key])) for key in fields if key in statistics}
     return "\n".join(f"{words(name)} {value}" for name, value in shown.items()) or "-"
 
 
@@ -141,7 +162,10 @@ def _by_arm(subject: Subject, scenario: Scenario, seed: int) -> Table:
         conditions = [item for rule in plan.rules.tested(look.number).values() for item in rule]
         for item in conditions or [Condition(design.delta_null if arms.has_control else BEST, 1, True)]:
             if item.threshold in (BEST, WORST):
-                found = look.beliefs.precise_best(tested, item.threshold == WORST)
+                is_lone = item.threshold == WORST and tested.sum() < 2  # an arm that is left alone is not the worst
+                found = (
+                    np.zeros(tested.shape) if is_lone else look.beliefs.precise_best(tested, item.threshold == WORST)
+                )
                 readings[f"P({item.threshold})"] = [beside(p, item.level) for p in found[:, 0]]
                 continue
             if arms.has_control:
@@ -153,6 +177,9 @@ def _by_arm(subject: Subject, scenario: Scenario, seed: int) -> Table:
         for index, arm in enumerate(arms.names):
             cells = [str(look.number + 1), arms.title(arm), _totals(subject, look.seen.data[arm]).replace("\n", ", ")]
             if tested[index, 0]:
+                if arm in late_arms(design):
+                    controls = _totals(subject, look.seen.controls[arm]).replace("\n", ", ")
+                    cells[-1] += f"\nConcurrent controls: {controls}"
                 fate = look.given[index, 0]
                 going = "No verdict" if look.ends[0] else "Goes on"
                 said = "\n".join(statement(name, column[index]) for name, column in readings.items())
