@@ -1,17 +1,16 @@
 """``adabay assurance``."""
 
 from argparse import Namespace
-from collections.abc import Collection
 
 import polars as pl
 
 from ..base.errors import InputError
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.frames import by_result
-from ..engine.result.text import describe_assurance
 from ..evaluate.assurance import assurance
+from ..evaluate.assurance_wording import describe_assurance, unread_settings
 from ..inputs.file.design_file import DesignFile, read_design_file
-from ..inputs.scenario import arm_keys, read_values
+from ..inputs.scenario import read_values
 from .session import assumed_values, check_csv, computation, give_csv, labels_entry, print_json
 from .shell import say
 
@@ -28,7 +27,7 @@ def run(arguments: Namespace) -> None:
         )
     check_csv(arguments, [file.path])
     others = read_values("--assume", assumed_values(arguments.assume), plan.design)
-    if unused := _unused_settings(file, others):
+    if unused := unread_settings(plan.design, file.scenarios.values(), others):
         say(f"assurance does not read the scenarios' {', '.join(unused)}. To set one, give --assume KEY=VALUE.")
     with computation(file, arguments) as options:
         oc = assurance(
@@ -40,14 +39,7 @@ def run(arguments: Namespace) -> None:
         provenance = {"title": file.title, **oc.provenance}
         print_json({"assurance": oc.eff_prob, **oc.to_dict(), "provenance": provenance, **labels_entry(plan.design)})
     else:
-        print(describe_assurance(file.title, oc))
-
-
-def _unused_settings(file: DesignFile, given: Collection[str]) -> list[str]:
-    """What the scenarios set for all arms, besides an effect, and ``--assume`` does not."""
-    design = file.plan.design
-    known = {*given, *arm_keys(design), *(scale.name for scale in design.description.scales)}
-    return sorted({key for scenario in file.scenarios.values() for key in scenario.values} - known)
+        print(describe_assurance(file.title, plan, oc))
 
 
 def _row(file: DesignFile, oc: OperatingCharacteristics) -> pl.DataFrame:

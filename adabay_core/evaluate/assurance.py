@@ -56,6 +56,7 @@ def assurance(
     """Operating characteristics averaged over a design prior. ``eff_prob`` is then the assurance.
 
     ``false_success_prob`` is the chance, given success, that the true effect is no better than ``delta_null``.
+    If the aim is an interval, it is that the effect lies outside; with no control, that a winner is not truly the best.
     Both are exact if the design has an exact method, and each arm's belief is a conjugate prior or a number.
     Otherwise each simulated trial draws its own truth.
 

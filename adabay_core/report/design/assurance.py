@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...base.checks import context
-from ...display.numbers import number, settings, with_error
+from ...display.numbers import settings
 from ...engine.result.wording import describe_method
 from ...evaluate.assurance import assurance
+from ...evaluate.assurance_wording import expected_sizes, false_success_in_words, success_in_words, unread_settings
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, chance
 
@@ -26,15 +27,16 @@ def section(subject: Subject) -> Iterator[Part]:
     subject.notes.extend(oc.notes)
     yield Heading("Assurance")
     yield Paragraph(
-        "Power assumes one true effect. Assurance is the chance of success averaged over a design prior, which says "
-        "what is believed of the truth. The analysis does not use that prior."
+        f"Power assumes one true effect. Assurance is the chance {success_in_words(plan.design)} averaged over a "
+        "design prior, which says what is believed of the truth. The analysis does not use that prior."
     )
     yield Paragraph(f"Design prior: {settings(belief)}", "formula")
     rows = [["Assurance", chance(oc, "eff_prob")]]
     if oc.false_success_prob is not None:
         rows.append(["Chance that a success is false", chance(oc, "false_success_prob")])
-    size = with_error(number(oc.expected_sample_size), oc.standard_error["expected_sample_size"])
-    rows.append([f"Expected size ({oc.unit})", size])
+    rows += [[label, size] for label, size in expected_sizes(oc).items()]
     caption = "The trial's prospects, averaged over the design prior."
     yield Table(["Figure", "Over the design prior"], rows, caption, key="assurance")
-    yield Paragraph(f"A success is false if the truth lies in the null. {describe_method(oc)}", "quiet")
+    if unread := unread_settings(plan.design, subject.file.scenarios.values()):
+        yield Paragraph(f"These figures do not use the scenarios' {', '.join(unread)}.")
+    yield Paragraph(f"A success is false if {false_success_in_words(plan)}. {describe_method(oc)}", "quiet")
