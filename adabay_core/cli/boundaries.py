@@ -13,6 +13,7 @@ from ..display.text import paragraph
 from ..evaluate.boundaries import assumed_under, boundaries
 from ..evaluate.boundary_rows import uses_standard_errors
 from ..inputs.file.design_file import DesignFile, read_design_file
+from ..inputs.plan import Plan
 from ..inputs.wording import describe_analysis, describe_design, describe_rules
 from ..rules.judge import Judge
 from .session import assumed_values, check_csv, give_csv, labels_entry, plain_rows, print_json
@@ -57,6 +58,19 @@ def _stated_at(file: DesignFile, arguments: Namespace) -> dict[str, Any]:
     return found if control is None or np.ndim(control) else {**found, "control": float(control)}
 
 
+def _enrolment(plan: Plan, look: int) -> str:
+    """How many have entered by a look, if that is known, differs from its size, and is not in its summary."""
+    design = plan.design
+    if design.description.schedule.split != "rounded" or plan.rules.stop_enrolment[look - 1]:
+        return ""
+    entered = plan.enrolled[look - 1]
+    if entered == design.schedule[look - 1]:
+        return ""
+    about = "about " if design.enrolled is None else ""
+    dropouts = ", besides dropouts" if plan.accrual is not None and plan.accrual.dropout_rate else ""
+    return f" with outcomes, of {about}{number(entered, 7)} enrolled{dropouts}"
+
+
 def _describe(file: DesignFile, frame: pl.DataFrame) -> str:
     design, plan = file.plan.design, file.plan
     heading = [
@@ -66,7 +80,7 @@ def _describe(file: DesignFile, frame: pl.DataFrame) -> str:
         *describe_rules(design, plan.decision),
     ]
     looks = [
-        f"Look {look}, at {number(size, 7)} {design.unit}. {summary}"
+        f"Look {look}, at {number(size, 7)} {design.unit}{_enrolment(file.plan, look)}. {summary}"
         for look, size, summary in frame.filter("reference").select("look", "sample_size", "summary").rows()
     ]
     parts = [paragraph(heading), paragraph(looks)]

@@ -9,6 +9,9 @@ import polars as pl
 
 from ..base.checks import REAL, Range, canonical, context, is_list
 from ..base.errors import InputError
+from ..display.numbers import words
+from ..display.text import paragraph
+from ..engine.null_arms import depth_in_claim
 from ..engine.result.text import describe_curve
 from ..evaluate.grid import MAX_SCENARIOS, evaluate_scenarios, grid_frame
 from ..inputs.design import Design
@@ -29,7 +32,7 @@ def run(arguments: Namespace) -> None:
     check_csv(arguments, [file.path])
     name, design = file.planning_scenario(arguments.scenario), file.plan.design
     base = file.scenarios[name]
-    key = _chosen_key(arguments.vary, base, design)
+    key = _chosen_key(arguments.vary, base, file.plan)
     values = _stated_values(arguments) or _default_values(file, base, key)
     points = [_moved(file.plan, base, key, value) for value in values]
     with computation(file, arguments) as options:
@@ -45,6 +48,10 @@ def run(arguments: Namespace) -> None:
         print_json({**content, "provenance": {"title": file.title, **record}, **labels_entry(design)})
     else:
         print(describe_curve(file.title, key, values, results, frame["effect"].to_list()))
+        if design.trial_arms.are_several and _is_derived(key, base, design):
+            against = "the control" if design.trial_arms.has_control else "the best of the other arms"
+            arm = design.trial_arms.label(_leading_arm(base, file.plan))
+            print(paragraph([f"The {words(key)} is that of {arm}, against {against}."]))
 
 
 def _stated_values(arguments: Namespace) -> list[float]:
@@ -65,12 +72,13 @@ def _tidy(values: np.ndarray) -> list[float]:
     return [round(float(value), decimals) + 0.0 for value in values]
 
 
-def _chosen_key(given: str | None, base: Scenario, design: Design) -> str:
+def _chosen_key(given: str | None, base: Scenario, plan: Plan) -> str:
     """The key that is asked for, which may be the effect's scale, or else the one that sets a treatment's effect."""
+    design = plan.design
     if given is not None:
         is_effect = canonical(given) == canonical(design.effect_scale)
         return design.effect_scale if is_effect else next(iter(read_values("--vary", {given: 0}, design)))
-    owners, arm = arm_keys(design), _leading_arm(base, design)
+    owners, arm = arm_keys(design), _leading_arm(base, plan)
     numeric = [key for key, value in base.values.items() if isinstance(value, int | float)]
     scales = {scale.name for scale in design.description.scales}
     own = [key for key in numeric if key in owners and owners[key][1] == arm]
@@ -79,7 +87,14 @@ def _chosen_key(given: str | None, base: Scenario, design: Design) -> str:
 
 
 def _parameters(base: Scenario, design: Design, arm: str) -> tuple[Any, Any]:
-    """The control's parameter and an arm's. Each is a number, a list such as hazards by period, or None."""
+    """The control's parameter and an arm's. Each is a number, a list such as hazards by period, or None.
+
+    With no control, the best of the other arms takes its place.
+    """
+    if design.trial_arms.are_several and not design.trial_arms.has_control:
+        best = max if design.alternative == "greater" else min
+        rivals = [value for name, value in base.truth.parameter.items() if name != arm]
+        return best(rivals, key=lambda value: float(np.mean(value))), base.truth.parameter[arm]
     stated = [base.values.get(parameter_key(design, name)) for name in (design.trial_arms.names[0], arm)]
     if design.trial_arms.has_control and is_list(stated[0]):
         return stated[0], stated[1]
@@ -94,10 +109,10 @@ def _mean_effect(base: Scenario, design: Design, arm: str) -> float:
     return effect if np.isfinite(effect) else design.delta_null
 
 
-def _leading_arm(base: Scenario, design: Design) -> str:
-    """The treatment arm with most benefit; of equals, the last."""
-    sign = 1 if design.alternative == "greater" else -1
-    return max(reversed(design.trial_arms.treatments), key=lambda arm: sign * _mean_effect(base, design, arm))
+def _leading_arm(base: Scenario, plan: Plan) -> str:
+    """The treatment arm whose effect lies furthest inside what a success claims; of equals, the last."""
+    arms = reversed(plan.design.trial_arms.treatments)
+    return max(arms, key=lambda arm: float(depth_in_claim(plan, _mean_effect(base, plan.design, arm))))
 
 
 def _is_derived(key: str, base: Scenario, design: Design) -> bool:
@@ -108,7 +123,7 @@ def _is_derived(key: str, base: Scenario, design: Design) -> bool:
 def _moved(plan: Plan, base: Scenario, key: str, value: float) -> Scenario:
     design, change = plan.design, {key: value}
     if _is_derived(key, base, design):
-        arm = _leading_arm(base, design)
+        arm = _leading_arm(base, plan)
         control, own = _parameters(base, design, arm)[0], parameter_key(design, arm)
         if control is None or own not in base.values:
             raise InputError(f"The scenario does not set the effect through {key} or {own}. Give --vary KEY.")
@@ -127,7 +142,7 @@ def _null_value(base: Scenario, key: str, design: Design) -> object:
             return design.delta_null if stem == design.effect_scale else scale.null
     if arm not in arms.treatments:
         return None
-    control = base.pairs[arm].parameter.get("c")
+    control = _parameters(base, design, arm)[0]
     if key == parameter_key(design, arm) and control is not None and not np.ndim(control):
         with np.errstate(all="ignore"):
             return float(design.scale.treatment(np.float64(control), design.delta_null, design))
@@ -138,7 +153,7 @@ def _default_values(file: DesignFile, base: Scenario, key: str) -> list[float]:
     """From just short of no benefit, or else of another scenario's value, to well past this scenario's."""
     plan, end = file.plan, base.values.get(key)
     if _is_derived(key, base, plan.design):
-        end = _mean_effect(base, plan.design, _leading_arm(base, plan.design))
+        end = _mean_effect(base, plan.design, _leading_arm(base, plan))
     starts = [_null_value(base, key, plan.design), *(other.values.get(key) for other in file.scenarios.values())]
     if plan.rules.has_interval_aim:
         starts.append(starts.pop(0))

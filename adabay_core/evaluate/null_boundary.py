@@ -52,6 +52,18 @@ def control_arm(design: Design) -> str:
     return design.trial_arms.names[0] if design.trial_arms.are_several else "c"
 
 
+def whose_value(design: Design) -> str:
+    """The word for the value that moves along the boundary. With no control, all arms have it."""
+    return "control" if design.trial_arms.has_control or design.trial_arms.is_single else "common"
+
+
+def _place_of(null: Scenario, design: Design) -> float:
+    """A null's control value or, with no control, that of its leading arms."""
+    if whose_value(design) == "control":
+        return float(null.truth.parameter[control_arm(design)])
+    return float((max if design.alternative == "greater" else min)(null.truth.parameter.values()))
+
+
 def is_at(effect: float, null: float) -> bool:
     """Whether an effect is at a null, but for rounding."""
     return math.isclose(effect, null, rel_tol=1e-9, abs_tol=1e-15)
@@ -81,13 +93,13 @@ class NullBoundary:
     def through(cls, judge: Judge, nulls: Sequence[Scenario]) -> list["NullBoundary"]:
         """Those of each distinct set of other settings, among the nulls that have one parameter an arm."""
         nulls = [null for null in nulls if has_one_control(null, judge)]
-        by_arm, control = arm_keys(judge.plan.design), control_arm(judge.plan.design)
+        by_arm = arm_keys(judge.plan.design)
         others = [{key: x for key, x in null.values.items() if key not in by_arm} for null in nulls]
         boundaries = []
         for index, shared in enumerate(others):
             if shared not in others[:index]:
                 alike = [null for null, own in zip(nulls, others, strict=True) if own == shared]
-                boundaries += cls.all_of(judge, shared, tuple(float(null.truth.parameter[control]) for null in alike))
+                boundaries += cls.all_of(judge, shared, tuple(_place_of(null, judge.plan.design) for null in alike))
         return boundaries
 
     @property

@@ -16,7 +16,7 @@ from ..engine.result.characteristics import OperatingCharacteristics
 from ..inputs.scenario import Scenario
 from ..rules.judge import Judge
 from ..workers.settings import Settings
-from .null_boundary import LEAST_POINTS, NullBoundary, feasible_parts
+from .null_boundary import LEAST_POINTS, NullBoundary, feasible_parts, whose_value
 
 # Each end of a default range moves outwards at most this often, and by at least this many points.
 _EXACT_WIDENINGS, _SIMULATED_WIDENINGS, _WIDENING_POINTS = 6, 3, 6
@@ -64,7 +64,7 @@ class NullCurve:
 
     def widen(self, step: float) -> list[str]:
         """Move one end outwards while the curve rises towards it. Returns a note if it never stops rising."""
-        parameter = self.boundary.judge.plan.design.description.parameter
+        design = self.boundary.judge.plan.design
         for _ in range(_EXACT_WIDENINGS if self.exact else _SIMULATED_WIDENINGS):
             if not self._rises(step):
                 return []
@@ -81,8 +81,8 @@ class NullCurve:
         if not self._rises(step):
             return []
         return [
-            f"The type I error is still rising at a control {parameter.label} of {self._end(step):.4g}, where the "
-            "search ended. Give a wider control range to follow it further."
+            f"The type I error is still rising at a {whose_value(design)} {design.description.parameter.label} of "
+            f"{self._end(step):.4g}, where the search ended. Give a wider control range to follow it further."
         ]
 
     def refine(self, most: int | None = None) -> None:

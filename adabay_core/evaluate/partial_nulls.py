@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from ..base.cautions import gathered_warnings
 from ..base.errors import InputError
@@ -96,6 +97,13 @@ def worst_partial_null(
         worst = highest(nearer) or worst
         worst = highest([worst._replace(boundary=boundary, control=x) for boundary, x in places[1:]]) or worst
         return evaluate(worst.boundary.judge, worst.scenario(), confirming)
+
+
+def is_global_null(oc: OperatingCharacteristics) -> bool:
+    """Whether a result's scenario has all of its treatment arms alike."""
+    pairs = as_scenario(oc.effect, oc.design, oc.accrual).pairs
+    first, *others = (pairs[arm].parameter.get("t", np.nan) for arm in oc.design.trial_arms.treatments)
+    return all(np.array_equal(first, other) for other in others)
 
 
 def describe_partial_null(oc: OperatingCharacteristics) -> str:

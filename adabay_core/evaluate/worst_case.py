@@ -30,7 +30,7 @@ from ..inputs.wording import alpha_label, futility_in_alpha
 from ..rules.judge import Judge
 from ..workers.settings import Executor, Method, Settings
 from .grid import grid_frame
-from .null_boundary import PLAUSIBLE, NullBoundary, control_arm, refuse_vector_control
+from .null_boundary import PLAUSIBLE, NullBoundary, control_arm, refuse_vector_control, whose_value
 from .null_curve import NullCurve, null_curves
 from .partial_nulls import describe_partial_null, is_higher, larger_error, partial_null_in_words, worst_partial_null
 
@@ -75,8 +75,10 @@ class WorstCase:
 
     @property
     def fwer(self) -> float:
-        """The largest family-wise error found: that of ``partial_null`` if there is one, or else ``alpha``."""
-        return self.alpha if self.partial_null is None else larger_error(self.partial_null)[0]
+        """The largest family-wise error found, under any null, with non-binding rules ignored or as run."""
+        if not self.oc.design.trial_arms.are_several:
+            return self.alpha
+        return larger_error(self.partial_null or self.oc)[0]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the type I error along the null boundary."""
@@ -84,8 +86,7 @@ class WorstCase:
         key = parameter_key(design, control_arm(design))
         name = "Family-wise error, global null" if design.trial_arms.are_several else "Type I error"
         label = f"{name}\n({futility_in_alpha(self.oc.futility_binding)})"
-        whose = "control" if design.trial_arms.has_control or design.trial_arms.is_single else "common"
-        ax = axes(ax, f"true {whose} {design.description.parameter.label}", label)
+        ax = axes(ax, f"true {whose_value(design)} {design.description.parameter.label}", label)
         lines = {"Effect at the null": points}
         if Rules.of(design, self.oc.decision).has_interval_aim:
             lines = {f"Effect at {end:g}": points.filter(effect=end) for end in points["effect"].unique().sort()}
@@ -102,6 +103,10 @@ class WorstCase:
             zorder=5,
             **error_bars(self.oc.standard_error["alpha"]),
         )
+        if self.partial_null is not None:
+            ax.axhline(
+                self.fwer, color=RED, linestyle="--", linewidth=1, label=f"Under a partial null: {self.fwer:.2%}"
+            )
         ax.set_ylim(0, 1.12 * max(ax.get_ylim()[1], 1e-4))
         return legend(percent_axis(ax), simulated=self.oc.method != "exact")
 
@@ -119,6 +124,11 @@ class WorstCase:
             )
         elif len(design.trial_arms.names) > 2:
             lines.append("No partial null that was tried has a higher family-wise error, beyond simulation error.")
+        if any(self.oc.decision.harm) and not design.trial_arms.are_several:
+            either = with_error(percent(self.oc.eff_or_harm_prob), 100 * self.oc.standard_error["eff_or_harm_prob"])
+            lines.append(
+                f"That counts only claims of efficacy. As run, efficacy or harm has a chance of {either} there."
+            )
         found = paragraph([*lines, *analysis_of(self.oc)])
         return with_notes([f"{found}\n{methods([self.oc])}"], self.notes)
 
