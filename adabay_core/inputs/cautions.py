@@ -12,8 +12,10 @@ from ..priors.normal_inverse_gamma import NormalInverseGamma
 from .conditions import BEST
 from .decision import RULES, Criterion, kind_of, value_of
 from .design import Design
+from .far_thresholds import Control, far_threshold
 from .plan import Plan
 from .prior import arm_sigma
+from .rank_cautions import all_close_at_once
 from .scenario import Scenario, parameter_key, true_effect
 from .wording import describe_criterion, tail_label
 
@@ -34,7 +36,8 @@ def cautions_about(plan: Plan, scenarios: Sequence[Scenario] = ()) -> list[Cauti
     ]
     for side in RULES:
         found += _repeated_criteria(plan, side) + _reversed_threshold(plan, side)
-    found += _undone_margin(plan) + _nothing_adapts(plan.design)
+    found += far_threshold(plan, _control(plan, scenarios)) or _undone_margin(plan)
+    found += all_close_at_once(plan) + _nothing_adapts(plan.design)
     for scenario in scenarios:
         found += prior_conflict(plan, scenario)
     return found
@@ -84,6 +87,15 @@ def true_sigma(plan: Plan, scenario: Scenario, arm: str) -> float | None:
     sigma = scenario.truth.options.get("sigma", arm_sigma(plan.design, arm))
     sigma = sigma.get(arm, sigma.get(plan.design.trial_arms.name_of(arm))) if isinstance(sigma, Mapping) else sigma
     return float(sigma) if isinstance(sigma, int | float) else None
+
+
+def _control(plan: Plan, scenarios: Sequence[Scenario]) -> Control:
+    """What is known of the control: from the first scenario, or else from the design."""
+    arms = plan.design.trial_arms
+    if not scenarios:
+        return Control(arms.reference, arm_sigma(plan.design, arms.names[0]))
+    value = arms.reference if arms.is_single else scenarios[0].truth.parameter.get(arms.names[0])
+    return Control(value if isinstance(value, float) else None, true_sigma(plan, scenarios[0], arms.names[0]))
 
 
 def _repeated_criteria(plan: Plan, side: str) -> list[Caution]:
