@@ -33,7 +33,8 @@ def test_random_quantiles_are_met(endpoint, count):
     "quantiles", [{0.33: 5.2e-4, 0.975: 1.4}, {0.95: 0.00487, 0.99: 0.934}, {0.025: 8e-4, 0.05: 0.11}]
 )
 def test_two_quantiles_far_apart_are_met(quantiles):
-    prior = ab.elicit_prior("count", quantiles)
+    with pytest.warns(ab.AdabayWarning, match="far beyond any value"):
+        prior = ab.elicit_prior("count", quantiles)
     assert prior.ppf(list(quantiles)) == pytest.approx(list(quantiles.values()), abs=1e-6)
 
 
@@ -128,3 +129,66 @@ def test_quantiles_that_are_missed_get_a_caution():
 def test_bad_quantiles_are_refused(quantiles, options, message):
     with pytest.raises(ab.InputError, match=message):
         ab.elicit_prior("binary", quantiles, **options)
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "quantiles", "options", "finding"),
+    [
+        ("binary", {0.5: 0.2, 0.6: 0.4, 0.8: 0.6, 0.9: 0.8}, {}, "below 0.0002.*probability of 0.01"),
+        ("binary", {0.5: 0.8, 0.4: 0.6, 0.2: 0.4, 0.1: 0.2}, {}, "above 1 - 0.00025"),
+        ("binary", {0.45: 0.1, 0.55: 0.9}, {}, "far beyond"),
+        ("count", {0.5: 0.2, 0.6: 2}, {}, "below 0.0002,"),
+        ("tte", [BELIEF, {0.5: 0.2, 0.6: 2}], {}, "Expert 2's.*far beyond"),
+        ("continuous", {0.49: 0, 0.51: 1}, {}, "far beyond"),
+        ("binary", {0.05: 0.3, 0.95: 0.3000001}, {}, "100% .* exactly 0.3,"),
+        ("binary", {0.05: 0.1, 0.3: 0.3, 0.7: 0.30001, 0.95: 0.6}, {}, "exactly 0.3,"),
+        ("count", {0.05: 2, 0.95: 2.000001}, {}, "exactly 2,"),
+        ("continuous", {0.05: 70, 0.95: 70.00001}, {}, "exactly 70,"),
+        ("continuous", {0.05: -0.001, 0.95: 0.001}, {"sigma": 10}, "almost exactly"),
+        ("effect", {0.05: 0.8, 0.95: 0.80001}, {"scale": "ratio"}, "exactly 0.8,"),
+    ],
+)
+def test_a_fit_that_nobody_could_believe_gets_a_caution(endpoint, quantiles, options, finding):
+    with pytest.warns(ab.AdabayWarning, match=finding):
+        assert ab.elicit_prior(endpoint, quantiles, **options).notes
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "distribution"),
+    [
+        ("binary", stats.beta(0.5, 0.5)),
+        ("binary", stats.beta(1, 1)),
+        ("binary", stats.beta(2, 50_000)),
+        ("binary", stats.beta(3000, 7000)),
+        ("count", stats.gamma(0.5, scale=1e-4)),
+        ("continuous", stats.norm(1e-7, 1e-8)),
+        ("continuous", stats.norm(36.8, 0.02)),
+    ],
+)
+@pytest.mark.parametrize("levels", [(0.05, 0.95), (0.25, 0.5, 0.75), (0.33, 0.67)])
+def test_the_quantiles_of_an_ordinary_prior_get_none(endpoint, distribution, levels):
+    assert not ab.elicit_prior(endpoint, {level: distribution.ppf(level) for level in levels}).notes
+
+
+@pytest.mark.parametrize("gap", [1e-5, 1e-7, 1e-9])
+@pytest.mark.parametrize(
+    ("endpoint", "quantile"),
+    [
+        ("binary", lambda p: stats.binom.ppf(p, 100, 0.3) / 100),
+        ("count", lambda p: stats.poisson.ppf(p, 30) / 100),
+        ("tte", lambda p: 30 / stats.gamma.isf(p, 100)),
+        ("continuous", lambda p: stats.norm.ppf(p, 0.3, 0.1)),
+    ],
+)
+def test_a_certain_prior_predicts_the_sampling_distribution(endpoint, quantile, gap):
+    options = {"sigma": 1} if endpoint == "continuous" else {}
+    with pytest.warns(ab.AdabayWarning, match="almost exactly"):
+        predicted = ab.elicit_prior(endpoint, {0.05: 0.3, 0.95: 0.3 + gap}, **options).feedback.predicted
+    assert predicted == pytest.approx({level: quantile(level) for level in predicted}, rel=1e-4)
+
+
+def test_certainty_at_the_parameters_own_limits_adds_nothing():
+    assert ab.elicit_prior("binary", {0: 0, **BELIEF, 1: 1}) == ab.elicit_prior("binary", BELIEF)
+    assert ab.elicit_prior("count", {0: 0, **BELIEF}) == ab.elicit_prior("count", BELIEF)
+    with pytest.raises(ab.InputError, match="only at the parameter's own limits"):
+        ab.elicit_prior("count", {**BELIEF, 1: 1})

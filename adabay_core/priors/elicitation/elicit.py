@@ -18,6 +18,7 @@ from ..fitting.fitter import Fitter
 from ..mixture import Mixture
 from .feedback import feed_back
 from .matching import match_quantiles, tolerance_of
+from .plausibility import why_implausible
 from .quantiles import Quantiles, read_experts
 
 _MAX_STUDY_SIZE = 10**6
@@ -39,7 +40,7 @@ def elicit_prior(
     """The prior that has an expert's quantiles. Its ``feedback`` shows what it implies.
 
     Two quantiles are met within 1e-6. More are met within 0.005 in probability, by adding components as needed. If
-    that fails, there is a caution.
+    that fails, or the prior has a spike or reaches far beyond the quantiles, there is a caution.
 
     Parameters
     ----------
@@ -85,14 +86,16 @@ def elicit_prior(
     fits = [match_quantiles(item, fitter.family, description.parameter, fitter.n_components_max) for item in experts]
     pairs = list(zip(experts, fits, strict=True))
     for number, (expert, fit) in enumerate(pairs, 1):
+        whose = f"Expert {number}'s" if len(experts) > 1 else "The"
         error = np.abs(fit.cdf(expert.values) - expert.levels).max()
         if error > tolerance_of(expert):
-            whose = f"Expert {number}'s" if len(experts) > 1 else "The"
             message = (
                 f"{whose} quantiles could not be met within {tolerance_of(expert):g} in probability: the closest "
                 f"prior found misses one by {error:.2g}. Check them, give fewer, or raise n_components_max."
             )
             notes.append(caution(message))
+        if doubt := why_implausible(fit, expert, description.parameter, sigma, scale):
+            notes.append(caution(f"{whose} quantiles give a prior that {doubt}"))
     pool = _linear_pool(fits, shares)
     return attrs.evolve(pool, notes=notes, feedback=feed_back(pool, pairs, description, sigma, size, scale == "ratio"))
 

@@ -16,12 +16,14 @@ import numpy as np
 from scipy import special
 
 from ...base.arrays import Array
-from ..families import Beta, Gamma, Normal, scipy_stats
+from ..families import Beta, Gamma, Normal
 from ..mixture import Mixture
 
 _PROBES = np.array([0.2, 0.7])
 # Enough to close in on any float from the widest bracket.
 _MAX_HALVINGS = 1100
+# A gamma with this shape is known to one part in a million. Beyond it, the incomplete beta function loses its accuracy.
+_LARGEST_SHAPE = 1e12
 
 
 def predicted_quantiles(prior: Mixture, per_unit: Callable[[Array], Any], size: float, levels: Array) -> Array | None:
@@ -36,18 +38,34 @@ def predicted_quantiles(prior: Mixture, per_unit: Callable[[Array], Any], size: 
         error = 1 / math.sqrt(size * np.mean(information))
         return Mixture(prior.weights, [Normal(part.mean, math.hypot(part.sd, error)) for part in parts]).ppf(levels)
     if family is Beta and has(1 / (_PROBES * (1 - _PROBES))):
-        counts = np.arange(size + 1)
-        masses = np.dot(prior.weights, [scipy_stats().betabinom.pmf(counts, size, part.a, part.b) for part in parts])
+        masses = np.dot(prior.weights, [_beta_binomial(int(size), part.a, part.b) for part in parts])
         return np.searchsorted(np.cumsum(masses), levels) / size
     if family is not Gamma:
         return None
     a, b = np.array([[part.a, part.b] for part in parts]).T[:, :, None]
+    a, b = np.minimum(a, _LARGEST_SHAPE), b * np.minimum(1, _LARGEST_SHAPE / a)
     if has(1 / _PROBES):
-        reached = _invert(lambda k: np.dot(prior.weights, special.betainc(a, np.floor(k) + 1, b / (b + size))), levels)
+        reached = _invert(lambda k: np.dot(prior.weights, _beta_prime_cdf(a, np.floor(k) + 1, b / size)), levels)
         return np.floor(reached) / size
     if has(_PROBES**-2):
-        return _invert(lambda x: np.dot(prior.weights, special.betainc(a, size, x * b / (x * b + size))), levels)
+        return _invert(lambda x: np.dot(prior.weights, _beta_prime_cdf(a, size, x * b / size)), levels)
     return None
+
+
+def _beta_binomial(n: int, a: float, b: float) -> Array:
+    """The chance of each count, from P(k + 1) / P(k) = (n - k) (a + k) / ((k + 1) (b + n - k - 1)).
+
+    The usual ratio of beta functions has no correct digit when a + b is near 1e14.
+    """
+    k = np.arange(n)
+    logs = np.append(0, np.cumsum(np.log((n - k) / (k + 1)) + np.log(a + k) - np.log(b + (n - k - 1))))
+    return special.softmax(logs)
+
+
+def _beta_prime_cdf(a: Any, b: Any, x: Array) -> Array:
+    """The incomplete beta function at x / (1 + x), from whichever end keeps that argument's digits."""
+    with np.errstate(invalid="ignore"):  # x may be infinite, on the side that is not used
+        return np.where(x < 1, special.betainc(a, b, x / (1 + x)), 1 - special.betainc(b, a, 1 / (1 + x)))
 
 
 def _invert(cdf: Callable[[Array], Array], levels: Array) -> Array:

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.checks import OPEN_PROBABILITY, Range, is_list, limit, show
+from ...base.checks import PROBABILITY, Range, is_list, limit, show
 from ...base.errors import InputError
 
 MAX_EXPERTS, MAX_QUANTILES = 20, 15
@@ -32,10 +33,19 @@ def read_experts(value: Any, support: Range) -> list[Quantiles]:
 
 def _read_expert(name: str, value: Any, support: Range) -> Quantiles:
     pairs = list(_pairs(name, value)) if isinstance(value, Mapping) else []
+    # Every prior has none of its probability below the parameter's lower limit, and all of it below the upper.
+    limits = [(0, support.low), (1, support.high)]
+    pairs = [(level, x) for level, x in pairs if not (isinstance(x, Real) and (level, x) in limits)]
+    for level, x in pairs:
+        if level in (0, 1):
+            raise InputError(
+                f"{name} gives the probability {level:g} at {show(x)}, but a prior can be certain only at the "
+                "parameter's own limits. Give a probability above 0 and below 1, such as 0.01 or 0.99."
+            )
     if len(pairs) < 2:
         raise InputError(
-            f"{name} must give a value for each of two or more probabilities, such as {{0.05: 0.1, 0.95: 0.45}}, but "
-            f"is {show(value)}."
+            f"{name} must give a value for each of two or more probabilities between 0 and 1, such as "
+            f"{{0.05: 0.1, 0.95: 0.45}}, but is {show(value)}."
         )
     limit(name, len(pairs), MAX_QUANTILES, "quantiles")
     inside = Range(support.low, support.high, closed=False)
@@ -66,4 +76,4 @@ def _level(name: str, key: Any) -> float:
             key = float(key)
         except ValueError:
             raise InputError(f"{name} has the key {show(key)}. Each key must be a probability, such as 0.05.") from None
-    return OPEN_PROBABILITY.check(f"Each probability in {name}", key)
+    return PROBABILITY.check(f"Each probability in {name}", key)
