@@ -21,7 +21,10 @@ _GROWTH = 50
 
 @attrs.frozen
 class Schedules:
-    """The final size may run from ``least`` to ``most``, and the looks keep their fractions of it."""
+    """The final size may run from ``least`` to ``most``, and the looks keep their fractions of it.
+
+    Where arms must close, a trial cannot reach the final size. ``max_size`` limits the size that it can reach.
+    """
 
     plan: Plan
     unit: float
@@ -33,13 +36,19 @@ class Schedules:
         """The range in which every arm has patients, and the accrual can deliver them."""
         size, unit = plan.design.schedule[-1], _unit(plan, max_size)
         most = max_size or _GROWTH * size
+        if max_size and plan.max_size < size:
+            most = math.floor(max_size * size / plan.max_size / unit + plan.design.n_looks) * unit
+            while most > max_size and cls(plan, unit, 0, most)._reaches(most) > max_size:
+                most -= unit
         most = most if plan.design.description.schedule.split == "exact" else min(most, MAX_SIZE)
         steps = range(plan.design.n_looks, math.floor(most / unit + 1e-9) + 1)
         wide, middle = cls(plan, unit, 0, most), bisect.bisect(steps, size / unit)
         first = bisect.bisect_left(steps, True, hi=middle, key=lambda step: wide._is_possible(step * unit))
         end = bisect.bisect_left(steps, True, lo=middle, key=lambda step: not wide._is_possible(step * unit))
         if first >= end:
-            raise InputError(f"max_size is {most:g}, too small to give every arm patients at these looks. Raise it.")
+            raise InputError(
+                f"max_size is {max_size or most:g}, too small to give every arm patients at these looks. Raise it."
+            )
         return cls(plan, unit, steps[first] * unit, steps[end - 1] * unit)
 
     def at(self, size: float) -> LookSizes:
@@ -47,6 +56,13 @@ class Schedules:
         size = math.ceil(min(max(size, self.least), self.most) / self.unit - 1e-9) * self.unit
         template = np.array(self.plan.design.schedule)
         return SizeSteps(self.unit, self.most, False).snap(template / template[-1] * size)
+
+    def _reaches(self, size: float) -> float:
+        """The largest size of a trial whose schedule ends at this one."""
+        try:
+            return attrs.evolve(self.plan, design=self.plan.design.with_schedule(self.at(size))).max_size
+        except InputError:
+            return 0  # such a schedule is ruled out as impossible
 
     def _is_possible(self, size: float) -> bool:
         try:

@@ -269,7 +269,7 @@ class Solver:
     def _cost(self, point: Point) -> float:
         question, plan = self._question, self._plan(point)
         if question.minimise not in COSTS:
-            return float(plan.design.schedule[-1])
+            return float(plan.max_size)
         n_nulls = len(question.scenarios) - 1
         weights = dict.fromkeys(range(n_nulls), question.null_weight / n_nulls)
         weights[len(self._runs.scenarios) - 1] = 1 - question.null_weight
@@ -324,6 +324,6 @@ class Solver:
             raise InputError(
                 f"power_target is {question.targets.power:g}, but within alpha_target = {question.targets.alpha:g} the "
                 f"chance that {power_in_words(self._power)} is {self._power_at(point):.4f}, with "
-                f"{plan.design.schedule[-1]:,.10g} {plan.design.unit}. A simulated search needs {self._aim.power:.4f}; "
+                f"{plan.max_size:,.10g} {plan.design.unit}. A simulated search needs {self._aim.power:.4f}; "
                 f"more trials narrow that margin. {remedy}, or lower the target."
             )
