@@ -70,4 +70,6 @@ def _document(best: Any) -> dict[str, Any]:
     if isinstance(best, OptimisedDesign):
         document |= {"fwer": best.fwer, "power": best.power, "power_kind": best.power_kind}
         document["nulls"] = [oc.to_dict() for oc in best.oc_nulls]
+        if best.partial_null is not None:
+            document["partial_null"] = best.partial_null.to_dict()
     return document

@@ -21,7 +21,7 @@ from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, as_scenario
 from ..rules.judge import Judge
 from ..workers.settings import Executor, Method, Settings
-from .arms.goals import ANY, describe_goals, family_wise_error, power_of, read_power
+from .arms.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
 from .arms.runs import DirectRuns, Runs
 from .arms.search import answer_by_simulation
 from .enrolment import unspent_error
@@ -52,6 +52,9 @@ class OptimisedDesign:
     fwer, power, power_kind
         The figures that the targets concern: the largest family-wise error over the nulls, with non-binding rules
         ignored or as run, and the power of the kind that was asked for.
+    partial_null
+        With several arms, the operating characteristics under a partial null that was not given, if one was found
+        whose family-wise error is above both the target and ``fwer``.
     """
 
     design: Design
@@ -62,6 +65,7 @@ class OptimisedDesign:
     meets_targets: bool
     notes: tuple[str, ...] = ()
     power_kind: str = ANY
+    partial_null: OperatingCharacteristics | None = None
 
     @property
     def fwer(self) -> float:
@@ -78,8 +82,11 @@ class OptimisedDesign:
         return self.oc_h0.arm_size_at_look is not None
 
     def __repr__(self) -> str:
-        goals = describe_goals(self.oc_h0, self.oc_h1, self.power_kind) if self._is_by_arm else ()
-        return describe_winner(self.oc_h0, self.oc_h1, self.meets_targets, self.notes, goals)
+        goals = []
+        if self._is_by_arm:
+            goals = [*describe_error(self.oc_h0, self.partial_null), describe_power(self.oc_h1, self.power_kind)]
+        is_qualified = self.partial_null is not None
+        return describe_winner(self.oc_h0, self.oc_h1, self.meets_targets, self.notes, goals, is_qualified)
 
 
 @public
@@ -142,7 +149,8 @@ def optimise_design(
     null_weight
         The weight of the null in that expectation. Several nulls share it equally.
     max_size
-        The largest final size. By default twice what the power needs, or the design's own if that is more.
+        The largest size that a trial may reach. By default twice what the power needs, or the design's own
+        if that is more.
     design, prior, accrual, method, n_trials, seed, cores, executor, progress
         As in :func:`evaluate_design`. A simulated search aims a little inside the targets; more trials narrow that.
 
@@ -239,6 +247,7 @@ def _optimised(
         design=found.judge.plan.design,
         decision=found.judge.plan.decision,
         power_kind=power,
+        partial_null=found.partial_null,
         oc_h0=found.worst,
         oc_h1=found.alternative,
         oc_nulls=found.nulls,

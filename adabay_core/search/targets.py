@@ -8,8 +8,10 @@ import attrs
 from ..base.cautions import cautions_in, remarks_in
 from ..base.checks import OPEN_PROBABILITY, choose
 from ..base.errors import InputError
+from ..display.numbers import number
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.text import describe_scenarios
+from ..engine.result.wording import enrolment_unit
 from ..inputs.accrual import Accrual
 from ..inputs.design import Design
 
@@ -71,12 +73,28 @@ def describe_winner(
     meets_targets: bool,
     notes: Sequence[str],
     preface: Sequence[str] = (),
+    is_qualified: bool = False,
 ) -> str:
-    """The winner of a search, with its confirmation."""
+    """The winner of a search, with its confirmation. It ``is_qualified`` if another null is known to miss a target."""
     if not meets_targets:
         title = "This design MISSES a target when confirmed."
     elif cautions_in(notes):
         title = "The targets hold at the scenarios below, but see the caution above."
+    elif is_qualified:
+        title = "The targets hold only at the scenarios that were given."
     else:
         title = "This design meets the targets."
-    return describe_scenarios(" ".join([*preface, title]), {"null": null, "alternative": alternative}, notes)
+    return describe_scenarios(
+        " ".join([*preface, title, *_enrolment(alternative)]), {"null": null, "alternative": alternative}, notes
+    )
+
+
+def _enrolment(alternative: OperatingCharacteristics) -> list[str]:
+    """The expected enrolment, where the expected size would understate it."""
+    enrolled, size = number(alternative.expected_enrolled), number(alternative.expected_sample_size)
+    if alternative.expected_enrolled is None or enrolment_unit(alternative) != alternative.unit or enrolled == size:
+        return []
+    return [
+        f"Under the alternative, the expected enrolment is {enrolled} {alternative.unit}. The expected size, {size}, "
+        "leaves out those who have no outcome when the trial stops."
+    ]

@@ -12,9 +12,10 @@ from ..base.errors import InputError
 from ..display.numbers import percent, settings, with_error, words
 from ..engine.dispatch import evaluate
 from ..engine.result.characteristics import OperatingCharacteristics
-from ..evaluate.null_boundary import PLAUSIBLE, NullBoundary, has_one_control, is_at, is_within
+from ..evaluate.null_boundary import PLAUSIBLE, NullBoundary, has_one_control, is_at, is_within, whose_value
 from ..evaluate.null_curve import NullCurve
 from ..inputs.cautions import wrong_side
+from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, true_effect
 from ..rules.judge import Judge
@@ -30,6 +31,11 @@ _NOISE = 3
 _NEARBY = 3
 # The points of the check nearby, and the most trials at each. It must cost much less than the search.
 _DISCRETE_POINTS, _OTHER_POINTS, _MOST_TRIALS = 15, 4, 20_000
+
+
+def error_name(design: Design) -> str:
+    """The error along the null boundary."""
+    return "family-wise error under the global null" if design.trial_arms.are_several else "type I error"
 
 
 def powerless_alternative(plan: Plan, alternative: Scenario) -> list[str]:
@@ -56,6 +62,8 @@ def off_boundary(
 ) -> list[str]:
     """A caution if the nulls miss a null boundary, so that the error which the search held is not the design's."""
     design, found, any_on = judge.plan.design, [], False
+    if design.trial_arms.are_several:
+        return _without_global_null(judge, nulls, target, computation)
     for null, oc in zip(nulls, results, strict=True):
         effect = true_effect(null, design)
         if effect is None or not has_one_control(null, judge):
@@ -88,6 +96,33 @@ def off_boundary(
         f"{remedy}"
     )
     return [caution(message, "null off the boundary")]
+
+
+def _without_global_null(judge: Judge, nulls: Sequence[Scenario], target: float, computation: Settings) -> list[str]:
+    """A caution if several arms' nulls leave out a global null, and its error is well above the target."""
+    found, trials = [], min(computation.n_trials, _MOST_TRIALS)
+    for boundary in NullBoundary.through(judge, nulls):
+        for control in dict.fromkeys(boundary.given):
+            with suppress(InputError), gathered_warnings(give=False):  # no treatment parameter may be possible there
+                there = boundary.scenario(control)
+                if not any(_is_same(there, null) for null in nulls):
+                    found.append(evaluate(judge, there, attrs.evolve(computation, n_trials=trials, progress=False)))
+    worst = max(found, key=lambda oc: oc.alpha, default=None)
+    if worst is None or not _material(worst, target):
+        return []
+    message = (
+        f"The nulls leave out the global null at {settings(worst.effect)}, in which every arm is on the null's edge. "
+        f"The family-wise error there is {_rate(worst)}, against a target of {percent(target)}. Add it to effect_null."
+    )
+    return [caution(message, "null off the boundary")]
+
+
+def _is_same(first: Scenario, second: Scenario) -> bool:
+    """Whether two scenarios agree, but for rounding."""
+    return first.values.keys() == second.values.keys() and all(
+        is_at(value, second.values[key]) if isinstance(value, float) else value == second.values[key]
+        for key, value in first.values.items()
+    )
 
 
 def _lies_on(boundary: NullBoundary, null: Scenario, effect: float) -> bool:
@@ -134,9 +169,11 @@ def nearby_controls(
             f"prior, the error reaches {_rate(worst)}, at {settings(worst.effect)}, above the target of "
             f"{percent(target)}. To hold the target over a range, search with control=(low, high)."
         ]
+    design = judge.plan.design
     message = (
-        f"At a nearby control value, {settings(worst.effect)}, the type I error is {_rate(worst)}, above the target "
-        f"of {percent(target)}. To hold the target over a range, search with control=(low, high)."
+        f"At a nearby {whose_value(design)} value, {settings(worst.effect)}, the {error_name(design)} is "
+        f"{_rate(worst)}, above the target of {percent(target)}. To hold the target over a range, search with "
+        "control=(low, high)."
     )
     return [caution(message, "nearby control") if _material(worst, target) else message]
 

@@ -1,16 +1,17 @@
 """What the targets mean for a design that is followed arm by arm: the family-wise error, and a kind of power."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...base.checks import canonical, choose, show
 from ...base.errors import InputError
 from ...display.numbers import percent, with_error
 from ...engine.result.characteristics import OperatingCharacteristics
+from ...evaluate.partial_nulls import describe_partial_null, is_global_null, larger_error, partial_null_in_words
 from ...inputs.arms import Arms
 from ..targets import Targets
 
-ANY, ALL = "any", "all"
+ANY = "any"
+ALL = "all"
 
 
 class Figure(NamedTuple):
@@ -45,7 +46,7 @@ def read_power(value: Any, arms: Arms, targets: Targets) -> str:
 
 def family_wise_error(oc: OperatingCharacteristics) -> Figure:
     """The larger of the two errors: with non-binding rules ignored, and as run."""
-    return max(Figure(getattr(oc, name), oc.standard_error[name]) for name in ("fwer", "fwer_as_run"))
+    return Figure(*larger_error(oc))
 
 
 def power_of(oc: OperatingCharacteristics, power: str) -> Figure:
@@ -72,10 +73,29 @@ def misses(targets: Targets, error: Figure, power: Figure, error_name: str) -> l
     return missed
 
 
-def describe_goals(null: OperatingCharacteristics, alternative: OperatingCharacteristics, power: str) -> Sequence[str]:
-    """The two figures that the targets concern."""
+def describe_error(null: OperatingCharacteristics, partial_null: OperatingCharacteristics | None) -> list[str]:
+    """The error that the target holds, and any higher one that it does not, each by its name."""
+    arms, value = null.design.trial_arms, family_wise_error(null).in_words()
     ways = "" if null.fwer == null.fwer_as_run else ", with non-binding rules ignored or as run,"
-    return [
-        f"The largest family-wise error{ways} is {family_wise_error(null).in_words()}.",
-        f"The power, which is the chance that {power_in_words(power)}, is {power_of(alternative, power).in_words()}.",
-    ]
+    if not arms.are_several:
+        return [f"The largest type I error under the nulls that were searched{ways} is {value}."]
+    which = "the global null" if is_global_null(null) else "the worst null that was given"
+    lines = [f"The target is for the family-wise error under {which}, which{ways} is {value}."]
+    if partial_null is not None:
+        lines.append(
+            f"The target does not hold the error under a partial null, in which {partial_null_in_words(null)}. The "
+            f"largest family-wise error found is {describe_partial_null(partial_null)}."
+        )
+    return lines
+
+
+def describe_power(alternative: OperatingCharacteristics, power: str) -> str:
+    """The power that the target concerns."""
+    value = power_of(alternative, power).in_words()
+    if not alternative.design.trial_arms.are_several:
+        return f"The power is {value}."
+    line = f"The power, which is the chance that {power_in_words(power)}, is {value}."
+    if power == ANY and alternative.fwer_as_run:
+        false = Figure(alternative.fwer_as_run, alternative.standard_error["fwer_as_run"]).in_words()
+        line += f" That counts false successes too, whose chance there is {false}."
+    return line

@@ -9,15 +9,17 @@ from ...base.cautions import caution, gathered_warnings
 from ...base.checks import show
 from ...base.errors import InputError
 from ...engine.null_arms import null_arms
-from ...evaluate.null_boundary import NullBoundary, feasible_parts
+from ...engine.result.characteristics import OperatingCharacteristics
+from ...evaluate.null_boundary import NullBoundary, feasible_parts, whose_value
+from ...evaluate.partial_nulls import describe_partial_null, is_higher, worst_partial_null
 from ...inputs.scenario import Scenario
 from ...rules.judge import Judge
 from ...workers.progress import counter
 from ...workers.settings import Settings
 from .. import tied_futility
 from ..optimiser.question import MARGINS, Answer, Question
-from ..winner_checks import nearby_controls, off_boundary, powerless_alternative
-from .goals import ALL, ANY, misses, power_of
+from ..winner_checks import error_name, nearby_controls, off_boundary, powerless_alternative
+from .goals import ALL, ANY, family_wise_error, misses, power_of
 from .roots import Precision
 from .runs import DirectRuns, Runs
 from .solver import Solver
@@ -28,6 +30,8 @@ _PILOT_TRIALS = 32
 _RANGE_POINTS = 5
 # The check at nearby control values has this share of the trials at each, but no fewer than this.
 _NEARBY_SHARE, _NEARBY_TRIALS = 1 / 20, 2_000
+# So has the check of partial nulls. It counts an excess only beyond this many standard errors.
+_PARTIAL_SHARE, _PARTIAL_TRIALS, _NOISE = 1 / 5, 10_000, 3
 
 
 def answer_by_simulation(
@@ -63,7 +67,9 @@ def answer_by_simulation(
     powered = powered or kind.confirm(plan, alternative, fresh)
     missed = misses(targets, kind.error_of(worst), power_of(powered, power), kind.error_name)
     found = Answer(Judge(plan), tuple(results[: len(given)]), worst, powered, fresh, ())
-    return attrs.evolve(found, notes=_notes(question, found, missed, len(across), kind.error_name)), missed
+    partial = _unheld_partial_null(question, found, settings)
+    found = attrs.evolve(found, partial_null=partial)
+    return attrs.evolve(found, notes=_notes(question, found, missed, len(across))), missed
 
 
 def _check(question: Question, power: str, settings: Settings, kind: type[Runs] | type[DirectRuns]) -> None:
@@ -130,7 +136,26 @@ def _across_range(question: Question) -> list[Scenario]:
     ]
 
 
-def _notes(question: Question, found: Answer, missed: Sequence[str], n_across: int, error_name: str) -> list[str]:
+def _unheld_partial_null(question: Question, found: Answer, settings: Settings) -> OperatingCharacteristics | None:
+    """The worst partial null, if its error is above the target. The search's own trials rank the candidates."""
+    places = [
+        (boundary, x)
+        for boundary in NullBoundary.through(found.judge, question.scenarios[:-1])
+        for x in dict.fromkeys(boundary.given)
+    ]
+    if (control := question.control) is not None:
+        boundaries = NullBoundary.through(found.judge, control.nulls) or NullBoundary.all_of(found.judge, {})
+        places += [(item, x) for item, ends in feasible_parts(boundaries, (control.low, control.high)) for x in ends]
+    n = min(settings.n_trials, max(round(_PARTIAL_SHARE * settings.n_trials), _PARTIAL_TRIALS))
+    ranking, confirming = (attrs.evolve(item, n_trials=n, progress=False) for item in (settings, found.settings))
+    partial = worst_partial_null(places, ranking, confirming)
+    if partial is None or not is_higher(partial, found.worst):
+        return None
+    error = family_wise_error(partial)
+    return partial if error.value - _NOISE * error.error > question.targets.alpha else None
+
+
+def _notes(question: Question, found: Answer, missed: Sequence[str], n_across: int) -> list[str]:
     notes: list[str] = []
     nulls, targets, n = question.scenarios[:-1], question.targets, found.settings.n_trials
     if missed:
@@ -142,9 +167,15 @@ def _notes(question: Question, found: Answer, missed: Sequence[str], n_across: i
         notes += powerless_alternative(question.plan, question.scenarios[-1])
     elif question.shape == "free" and "efficacy" in question.vary and _tests_efficacy_early(question):
         notes.append("The template's efficacy thresholds were shifted together. Another shape may cost less.")
-    if question.control is not None:
+    if found.partial_null is not None:
         notes.append(
-            f"The {error_name} was checked under the global null at {n_across} control values from "
+            f"Under a partial null, the family-wise error is {describe_partial_null(found.partial_null)}, on "
+            f"{found.partial_null.n_trials:,} trials. To hold the target there too, add that scenario to effect_null."
+        )
+    if question.control is not None:
+        design = question.plan.design
+        notes.append(
+            f"The {error_name(design)} was checked in {n_across} scenarios, with {whose_value(design)} values from "
             f"{question.control.low:.4g} to {question.control.high:.4g}. The null that is shown has the largest."
         )
         return notes

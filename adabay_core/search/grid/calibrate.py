@@ -271,8 +271,9 @@ def _nearest_misses(grid: pl.DataFrame, targets: Targets) -> str:
         nearest["the least type I error with the power"] = strong.sort("type_i")[0]
     layout = "is at p = {p}, q = {q}, with type I error {type_i:.4f} and power {power:.4f}"
     misses = [f"{label} {layout.format(**row.row(0, named=True))}" for label, row in nearest.items()]
+    power = "" if targets.power is None else f" and power_target = {targets.power}"
     return (
-        f"No cell meets alpha_target = {targets.alpha:g} and power_target = {targets.power}. The nearest misses: "
+        f"No cell meets alpha_target = {targets.alpha:g}{power}. The nearest misses: "
         f"{'; '.join(misses)}. Widen the grid, or enlarge the trial."
     )
 

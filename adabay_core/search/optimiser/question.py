@@ -50,6 +50,7 @@ class Answer:
     alternative: OperatingCharacteristics
     settings: Settings
     notes: Sequence[str]
+    partial_null: OperatingCharacteristics | None = None
 
 
 @attrs.frozen
@@ -93,9 +94,9 @@ class Question:
             raise InputError("vary includes 'timing', but the design has one look. Add looks.")
         if "sample_size" not in vary and self.minimise == "max_sample_size":
             raise InputError("minimise is 'max_sample_size', but the size is fixed. Add 'sample_size' to vary.")
-        if "sample_size" not in vary and (self.max_size or math.inf) < design.schedule[-1]:
+        if "sample_size" not in vary and (self.max_size or math.inf) < self.plan.max_size:
             raise InputError(
-                f"max_size is {self.max_size}, below the design's {design.schedule[-1]}. Add 'sample_size' to vary."
+                f"max_size is {self.max_size}, below the design's {self.plan.max_size}. Add 'sample_size' to vary."
             )
         if self.targets.power is not None:
             self._check_benefit()
