@@ -124,7 +124,7 @@ def _read(endpoint: str, arms: Any, design: Design | None, effect: Any = None) -
                 f"lacks the hook estimate_effect. Add that hook, or give a prior for each arm."
             )
         return Prior(
-            description.name, immutabledict(), read_effect_prior("prior.effect", effect, _unit_sd(description, design))
+            description.name, immutabledict(), read_effect_prior("prior.effect", effect, unit_sd(description, design))
         )
     _refuse_arm_priors(plugin, design, arms)
     if design is not None:
@@ -250,7 +250,7 @@ def _check_effect_prior_fits(design: Design) -> None:
         )
 
 
-def _unit_sd(endpoint: Endpoint, design: Design | None) -> float | None:
+def unit_sd(endpoint: Endpoint, design: Design | None) -> float | None:
     """The standard error of an estimate from one unit of information, if the design implies one.
 
     With no design there is one only if every scale has the same, so a prior never changes its meaning with a design.

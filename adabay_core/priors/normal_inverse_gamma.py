@@ -90,7 +90,8 @@ class NormalInverseGamma:
         """One patient's worth of the mean, and two of the variance: ``sigma`` squared, or else the prior's own."""
         parts = cast(Sequence[NormalInverseGamma], prior.components)
         variance = 1 / sum(w * part.alpha / part.beta for w, part in zip(prior.weights, parts, strict=True))
-        return cls(float(prior.ppf(0.5)), 1, 1, variance if sigma is None else sigma**2)
+        median = parts[0].nu if len(parts) == 1 else float(prior.ppf(0.5))
+        return cls(median, 1, 1, variance if sigma is None else sigma**2)
 
     @staticmethod
     def worth(prior: "Mixture", method: str) -> float:

@@ -1,4 +1,4 @@
-"""The section on how far the verdict rests on a mixture prior's weight."""
+"""The section on how far the verdict rests on an informative prior."""
 
 import functools
 import textwrap
@@ -6,44 +6,67 @@ from collections.abc import Iterator, Sequence
 
 from ...display.axes import COLOURS, GREY, Axes, axes, legend, literal
 from ...display.numbers import words
+from ...inputs.plan import Plan
 from ...monitor.analyse import Analysis
 from ...monitor.wording import criterion_cells
 from ..document import Figure, Heading, Paragraph, Part
-from .tipping import SPACING, STEPS, Flip, Tipping
+from .tipping import SPACING, STEPS, Flip, Tipping, yardstick
 
 _MOST_LINES = 4
+_VAGUE_PARTS = {
+    "stated": "the prior's vague part",
+    "inferred": "the prior's least informative component, which is taken to be its vague one",
+    "added": "a vague component, added for this check",
+}
 
 
-def borrowing_section(result: Analysis, points: Sequence[Tipping]) -> Iterator[Part]:
-    """Each mixture prior's tipping point, with its plot."""
-    if points:
+def borrowing_section(plan: Plan, result: Analysis, points: Sequence[Tipping]) -> Iterator[Part]:
+    """Each informative prior's tipping point, with its plot."""
+    measure = yardstick(plan, result)
+    if (informative := measure.informative()) or points:
         yield Heading("How far the verdict rests on the prior")
+    if informative:
+        yield Paragraph(
+            "An informative prior changes the type I error, which can then be far above what the thresholds suggest. "
+            "The design report gives that error, beside the error under a vague prior."
+        )
+    if points:
         yield Paragraph(
             f"The same data were analysed again at weights from 0 to 1, in steps of {SPACING / STEPS:g}. Any change of "
             f"verdict was then located to {1 / STEPS:g}. The verdict that counts is that of the stated prior."
         )
     for point in points:
-        whose, split = _whose(result, point), point.split
+        whose, split = _whose(result, point.arm), point.split
         if len(points) > 1:
             yield Heading(f"The prior {whose}", 2)
         yield Paragraph(_finding(result, point), key=f"tipping-{point.arm or 'effect'}")
-        rest = "a vague component, added for this check" if split.is_added else "the prior's widest component"
+        caveat = " That is informative too, so a weight of 0 still borrows." * measure.weighs(point.arm, split.vague)
         yield Paragraph(
-            f"The weight is that of {split.informative.formula()}. The rest goes to {rest}, {split.vague.formula()}.",
+            f"The weight is that of {split.informative.formula()}. The rest goes to {_VAGUE_PARTS[split.how]}, "
+            f"{split.vague.formula()}.{caveat}",
             "quiet",
+            key=f"parts-{point.arm or 'effect'}",
         )
         yield Figure(
             f"The probabilities as the weight changes in the prior {whose}. Dotted lines are their thresholds.",
             functools.partial(_plot, result, point),
         )
+    if untried := [owner for owner in informative if owner not in {point.arm for point in points}]:
+        listed = " or ".join(_whose(result, owner) for owner in untried)
+        yield Paragraph(
+            f"No tipping point is given for the prior {listed}. One needs a rule that reads the prior at this look, "
+            "and a vague prior under which the same data can be analysed."
+        )
 
 
-def _whose(result: Analysis, point: Tipping) -> str:
-    return "on the effect" if point.arm is None else f"for {result.design.trial_arms.label(point.arm)}"
+def _whose(result: Analysis, arm: str | None) -> str:
+    return "on the effect" if arm is None else f"for {result.design.trial_arms.label(arm)}"
 
 
 def _finding(result: Analysis, point: Tipping) -> str:
-    sentences = [f"The prior {_whose(result, point)} gives its informative part a weight of {point.split.weight:.4g}."]
+    sentences = [
+        f"The prior {_whose(result, point.arm)} gives its informative part a weight of {point.split.weight:.4g}."
+    ]
     for verb, flip in (("Lowering", point.below), ("Raising", point.above)):
         if flip:
             sentences.append(f"{verb} it to {flip.weight:g} would change {_change(result, flip)}.")

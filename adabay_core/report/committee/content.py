@@ -8,9 +8,11 @@ from ...display.axes import Axes, legend
 from ...display.numbers import percent, settings, words
 from ...inputs.decision import binding_label
 from ...inputs.plan import Plan
+from ...inputs.wording import link_label
 from ...monitor.analyse import Analysis
 from ...monitor.wording import arm_cells, criterion_cells, data_facts, effect_facts, filled_columns
 from ..document import Bullets, Document, Figure, Heading, Paragraph, Part, Table, by_column
+from ..informative import how_made, priors_of
 from .borrowing import borrowing_section
 from .standing import standing, standing_section
 from .tipping import Reanalysis, tipping_points
@@ -36,7 +38,7 @@ def committee_report(title: str, plan: Plan, result: Analysis, reanalyse: Reanal
         *_posterior(plan, result),
         *_predictions(result),
         *standing_section(result, standing(plan, result)),
-        *borrowing_section(result, tipping_points(plan, result, reanalyse)),
+        *borrowing_section(plan, result, tipping_points(plan, result, reanalyse)),
         Paragraph(f"Versions: {settings(result.provenance['versions'])}.", "quiet"),
     ]
     subtitle = f"Report for the data monitoring committee, at look {result.look} of {plan.design.n_looks}"
@@ -92,10 +94,9 @@ def _posterior(plan: Plan, result: Analysis) -> Iterator[Part]:
     else:
         caption = "Each arm's posterior. Here P(best) is among all the arms, with any control and any that have closed."
     yield Figure(caption, functools.partial(_plot_posterior, result))
-    if plan.prior.effect is not None:
-        yield Paragraph(f"Prior on the effect, on the log scale for a ratio: {plan.prior.effect.formula()}", "quiet")
-    for arm, prior in plan.prior.arms.items():
-        yield Paragraph(f"Prior for {arms.label(arm)}: {prior.formula()}", "quiet")
+    for arm, prior in priors_of(plan.prior).items():
+        whose = f"on the {link_label(plan.design)}" if arm is None else f"for {arms.label(arm)}"
+        yield Paragraph(" ".join([f"Prior {whose}: {prior.formula()}.", *how_made(prior)]), "quiet")
 
 
 def _plot_posterior(result: Analysis, ax: Axes) -> Axes:

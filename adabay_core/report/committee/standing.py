@@ -99,10 +99,7 @@ def standing_section(result: Analysis, found: Standing | None) -> Iterator[Part]
         return
     design = result.design
     yield Heading("Where the trial stands")
-    yield Paragraph(
-        f"The observed {words(design.effect_scale)} is {found.effect:.4g}, at {number(found.size, 7)} {design.unit}.",
-        key="standing",
-    )
+    yield Paragraph(_observation(result, found), key="standing")
     caption = (
         "The boundaries are for the planned sizes, so they are a guide, and the probabilities above decide. "
         f"{found.assumption}"
@@ -116,6 +113,19 @@ def standing_section(result: Analysis, found: Standing | None) -> Iterator[Part]
         text_columns=(2,),
         key="boundaries",
     )
+
+
+def _observation(result: Analysis, found: Standing) -> str:
+    """The effect, with what it is measured against. A size that the data do not give is called a planned one."""
+    design, arms, fit = result.design, result.design.trial_arms, result.posterior.fit
+    size, against = f"{number(found.size, 7)} {design.unit}", ""
+    if not design.description.schedule.field or (fit and fit.is_given):
+        size = f"the look that is planned for {size}"
+    if arms.is_single:
+        reference = "the centre of the external control's prior" if arms.goal is None else "the goal"
+        against = f" It is measured against {reference}, {arms.reference:.4g}."
+    how = "estimated" if fit else "observed"
+    return f"The {how} {words(design.effect_scale)} is {found.effect:.4g}, at {size}.{against}"
 
 
 def _plot(found: Standing, ax: Axes) -> Axes:
