@@ -16,7 +16,7 @@ from ..display.numbers import words
 from ..engine.provenance import versions
 from ..inputs.accrual import AccrualLike, as_accrual
 from ..inputs.cautions import cautions_about
-from ..inputs.conditions import Enrolled, as_condition, holds_above, is_predictive
+from ..inputs.conditions import Enrolled, Rules, as_condition, holds_above, is_predictive
 from ..inputs.decision import ALL_RULES, Decision, DecisionLike, binding_label, value_of
 from ..inputs.design import Design, DesignLike
 from ..inputs.plan import Plan
@@ -36,7 +36,7 @@ from .enrolled import count_enrolled
 from .look import Placement, counts_entries, place, place_by_entries, place_final
 from .predictions import Predictions, Trial, has_data_to_come, predict
 from .reading.source import Source
-from .wording import describe_analysis, without_internal
+from .wording import describe_analysis, ranked_arms, without_internal
 
 _SCHEMA = {
     "rule": pl.String,
@@ -71,7 +71,8 @@ class Analysis:
         ``outcome``, ``best_prob`` among the open treatment arms, the ``estimate``, ``interval_low`` and
         ``interval_high`` of its effect against its controls, and its ``allocation`` and ``next_size``. An arm that is
         not judged is the ``"control"``, ``"closed"`` or ``"not open"``, and one whose trial ends on another's success
-        is ``"stopped"``. For other designs this and the next two are ``None``.
+        is ``"stopped"``. Arms that tie for the last place under ``keep_best`` are ``"tied"``.
+        For other designs this and the next two are ``None``.
     allocation
         Each arm's share of the next stage. It is empty if the trial ends.
     next_sizes
@@ -145,7 +146,8 @@ class Analysis:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the effect's posterior or, with several arms, each arm's."""
-        return plot_posterior(self.posterior, ax, self.level)
+        claimed = Rules.of(self.design, self.decision).claimed_interval
+        return plot_posterior(self.posterior, ax, self.level, ranked_arms(self), claimed)
 
     def __repr__(self) -> str:
         return describe_analysis(self)

@@ -130,7 +130,7 @@ def _no_events(plan: Plan, data: Observed, scenarios: Sequence[Scenario]) -> Par
             finding = f"where {source} expect many"
         else:
             continue
-        which = "any" if len(data.totals) > 2 else "either"
+        which = {1: "the one", 2: "either"}.get(len(data.totals), "any")
         return [
             f"There are no {field.name} in {which} arm ({base} = {amount:,.10g} in all), {finding}. A column may be "
             "reversed, or coded in another way. ",

@@ -62,6 +62,11 @@ def predict(judge: Judge, trial: Trial, placed: Placement) -> Predictions:
             which = "" if measure is None else " with those enrolled"
             notes.append(f"There is no predictive probability{which}: {error if judge.model.predicts_itself else why}")
     simulated = found and judge.model.predicts_itself
+    if found and not simulated and judge.plan.prior.effect and np.isinf(trial.block["effect"]["standard_error"][0]):
+        notes.append(
+            "The data hold no information yet, so the prediction takes those to come as decisive. It is the prior's "
+            "probability of an effect that meets the last rule, and makes no allowance for the trial's size."
+        )
     return Predictions(found.get(None), found.get(now), STANDARD_ERROR if simulated else None, tuple(notes))
 
 
@@ -74,6 +79,9 @@ def has_data_to_come(judge: Judge, trial: Trial, look: int) -> bool:
     if judge.plan.prior.effect is not None:
         return bool(trial.block["effect"]["size"][0] < design.schedule[-1])
     size = field if field and model.predicts_itself else model.require_staircase().size
+    # An arm that randomisation has left short gets no more patients once the whole trial has had its last look.
+    if look == design.n_looks and size_of(trial.totals, size) >= design.schedule[-1]:
+        return False
     return any(size_of({arm: fields}, size) < design.arm_sizes[arm][-1] for arm, fields in trial.totals.items())
 
 

@@ -46,6 +46,12 @@ def _arm_label(result: Analysis, name: str) -> str:
     return result.design.labels.arms.get(arms.names[arms.given.index(name)], name)
 
 
+def ranked_arms(result: Analysis) -> dict[str, float]:
+    """Each open treatment arm's P(best), if there are several to rank. An arm that is alone is the best of nothing."""
+    rows = [] if result.arms is None else result.arms.drop_nulls("best_prob").select("arm", "best_prob").rows()
+    return dict(rows) if len(rows) > 1 else {}
+
+
 def arm_cells(result: Analysis, row: Mapping[str, Any]) -> dict[str, str]:
     """A row of ``result.arms`` in words, by column."""
 
@@ -56,7 +62,7 @@ def arm_cells(result: Analysis, row: Mapping[str, Any]) -> dict[str, str]:
     return {
         "Arm": _arm_label(result, row["arm"]),
         "Verdict": row["outcome"],
-        "P(best)": shown("best_prob", ".4f") if result.design.trial_arms.are_several else "",
+        "P(best)": shown("best_prob", ".4f") if ranked_arms(result) else "",
         "Effect": shown("estimate", ".4g"),
         f"{100 * result.level:g}% interval": " to ".join(ends) if all(ends) else "",
         "Next share": shown("allocation", ".4f"),
@@ -111,6 +117,9 @@ def effect_facts(result: Analysis) -> list[str]:
     facts = []
     if arms.goal is not None:
         facts.append(f"Goal: {arms.goal:.6g}")
+    elif arms.is_single:
+        control = next(iter(result.posterior.arms.values()))
+        facts.append(f"The control is external, and is known only by its prior: {control.formula()}")
     if fit is not None:
         facts += describe_fit(fit, result.design)
     if result.interval is not None:
@@ -121,7 +130,7 @@ def effect_facts(result: Analysis) -> list[str]:
         )
     elif arms.has_control:
         facts.append(f"An effect is the posterior median {scale} against the arm's controls.")
-    if arms.are_several and fit is None:
+    if ranked_arms(result):
         facts.append("P(best) is among the open treatment arms. The rules take it afresh whenever an arm closes.")
     return facts
 

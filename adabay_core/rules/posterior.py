@@ -86,7 +86,13 @@ class Posterior:
 
     @property
     def best_prob(self) -> dict[str, float]:
-        """Each arm's probability of being the best of all the arms, the control included. It is right to 1e-8."""
+        """Each arm's probability of being the best of all the arms, the control included. It is right to 1e-8.
+
+        A single arm is ranked against its ``"goal"``.
+        """
+        if self.design.trial_arms.goal is not None:
+            better = self._tail(self.design.scale.null, upper=self.design.alternative == "greater")
+            return {"goal": 1 - better, self.design.trial_arms.given[-1]: better}
         if self.fit is not None:
             if self.design.trial_arms.are_several:
                 raise InputError(_NO_ARM_POSTERIORS)
@@ -162,8 +168,18 @@ class Posterior:
         lines = [f"  {escaped(arm)}: {mixture.formula()}" for arm, mixture in self.arms.items()]
         if self.design.trial_arms.are_several:
             lines = [f"{line}; P(best) = {p:.4g}" for line, p in zip(lines, self.best_prob.values(), strict=True)]
-            return "\n".join([f"Posterior {self.design.description.parameter.label} of each arm", *lines])
+            return "\n".join(
+                [f"Posterior {self.design.description.parameter.label} of each arm", *lines, self._ranked()]
+            )
         return "\n".join([f"Posterior {self.design.effect_scale}: {self._summary()}", *lines])
+
+    def _ranked(self) -> str:
+        """Among which arms P(best) is taken. They are more than those that a design's rules rank."""
+        arms = self.design.trial_arms
+        lines = [f"P(best) is among all the arms{', the control included' if arms.has_control else ''}."]
+        if arms.open_looks is not None:
+            lines.append("It ignores when each arm was open, and an arm with no data counts with its prior.")
+        return "\n".join(lines)
 
     def _summary(self) -> str:
         low, high = self.interval()

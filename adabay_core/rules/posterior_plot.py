@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,15 +20,29 @@ _LARGEST, _FINEST = 1e100, 1e-9
 _LINES = ("-", "--", ":")
 
 
-def plot_posterior(effect: Posterior, ax: Axes | None, level: float = 0.95) -> Axes:
-    """The effect's density, with its credible interval and the null."""
-    if effect.design.trial_arms.are_several:
-        ax = _plot_arms(effect, ax) if effect.fit is None else _plot_effects(effect, ax, level)
-    else:
-        ax = _plot_effect(effect, ax, level)
+def plot_posterior(
+    effect: Posterior,
+    ax: Axes | None,
+    level: float = 0.95,
+    best: Mapping[str, float] | None = None,
+    claimed: tuple[float, float] | None = None,
+) -> Axes:
+    """The effect's density, with its credible interval and the null.
+
+    An analysis gives ``best``, for the arms that its rules rank, and any interval that a success has ``claimed``.
+    """
+    are_several = effect.design.trial_arms.are_several
+    if are_several and effect.fit is None:
+        return _plot_arms(effect, ax, effect.best_prob if best is None else best)
+    ax = (_plot_effects if are_several else _plot_effect)(effect, ax, level)
+    first, *others = claimed or [effect.design.delta_null]
+    ax.axvline(first, color=GREY, linestyle="--", label="Margins" if claimed else "Null")
+    for end in others:
+        ax.axvline(end, color=GREY, linestyle="--")
+    ax.set_ylim(bottom=0)
     if effect.fit is not None:
         ax.set_title(literal(textwrap.fill(describe_fit(effect.fit, effect.design)[0], 70)), fontsize="small")
-    return ax
+    return legend(ax)
 
 
 def _plot_effects(result: Posterior, ax: Axes | None, level: float) -> Axes:
@@ -43,9 +58,7 @@ def _plot_effects(result: Posterior, ax: Axes | None, level: float) -> Axes:
             linestyle=_LINES[index // len(COLOURS)],
             label=literal(arm),
         )
-    ax.axvline(result.design.delta_null, color=GREY, linestyle="--", label="Null")
-    ax.set_ylim(bottom=0)
-    return legend(ax)
+    return ax
 
 
 def _plot_effect(effect: Posterior, ax: Axes | None, level: float) -> Axes:
@@ -56,13 +69,11 @@ def _plot_effect(effect: Posterior, ax: Axes | None, level: float) -> Axes:
     ax.plot(x, density, color=BLUE)
     label = f"{100 * level:g}% credible interval, {low:.3g} to {high:.3g}"
     ax.fill_between(x, density, where=(x >= low) & (x <= high), color=BLUE, alpha=0.25, linewidth=0, label=label)
-    ax.axvline(design.delta_null, color=GREY, linestyle="--", label="Null")
-    ax.set_ylim(bottom=0)
-    return legend(ax)
+    return ax
 
 
-def _plot_arms(result: Posterior, ax: Axes | None) -> Axes:
-    """Each arm's density, with its probability of being the best."""
+def _plot_arms(result: Posterior, ax: Axes | None, best: Mapping[str, float]) -> Axes:
+    """Each arm's density, with its probability of being the best if it is ranked."""
     ends = np.clip([mixture.ppf([0.001, 0.999]) for mixture in result.arms.values()], -_LARGEST, _LARGEST)
     # An arm with no data may have a vague prior, which must not set the scale.
     widths = ends[:, 1] - ends[:, 0]
@@ -70,13 +81,13 @@ def _plot_arms(result: Posterior, ax: Axes | None) -> Axes:
     low, high = shown.min(), shown.max()
     edges = np.linspace(low, max(high, low + max(_FINEST * abs(low), 1 / _LARGEST)), 401)
     ax = axes(ax, result.design.description.parameter.label, "Posterior density")
-    for index, (arm, best) in enumerate(result.best_prob.items()):
+    for index, arm in enumerate(result.arms):
         ax.plot(
             (edges[1:] + edges[:-1]) / 2,
             np.diff(result.arms[arm].cdf(edges)) / np.diff(edges),
             color=COLOURS[index % len(COLOURS)],
             linestyle=_LINES[index // len(COLOURS)],
-            label=literal(f"{arm}, P(best) {best:.2f}"),
+            label=literal(f"{arm}, P(best) {best[arm]:.2f}" if arm in best else arm),
         )
     ax.set_ylim(bottom=0)
     return legend(ax)
