@@ -7,7 +7,7 @@ import pytest
 
 import adabay_core as ab
 from designs import BINARY
-from reference import DESIGNS, EXAMPLES, evaluate
+from reference import DESIGNS, EXAMPLES, WIDER, evaluate
 
 
 def cautioned(match, **changes):
@@ -83,6 +83,14 @@ def test_conflict_that_is_explored_on_purpose_gets_none():
 def test_a_reference_design_gets_no_caution_about_its_inputs(name):
     for scenario in DESIGNS[name]["scenarios"]:
         assert not repr(evaluate(name, scenario, n_trials=50, seed=1)).startswith("CAUTION")
+
+
+@pytest.mark.parametrize("name", WIDER)
+def test_a_wider_reference_design_gets_none(name):
+    given = {key: WIDER[name].get(key) for key in ("design", "prior", "decision", "accrual")}
+    for effect in WIDER[name]["scenarios"].values():
+        oc = ab.evaluate_design(**given, effect=effect, n_trials=20, seed=1, method="simulate")
+        assert not repr(oc).startswith("CAUTION")
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)

@@ -56,6 +56,7 @@ def assert_as_pinned(oc, name):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:About .* of trials end the comparison")  # the Cox arms share only 20 events
 def test_a_kind_of_design_gives_the_figures_that_it_gave(case, tmp_path):
     assert_as_pinned(evaluate(case, tmp_path), case)
 
