@@ -41,7 +41,8 @@ class Estimator:
                 if single
                 else math.nan
             )
-        if not design.scale.range.holds(effect):
+            is_finite = np.isfinite(design.scale.link(effect))
+        if not is_finite:
             raise InputError(
                 f"estimates compares each trial with the true {words(design.effect_scale)}, but the scenario has no "
                 f"single, finite one. Use another scenario."

@@ -128,7 +128,9 @@ class Model:
         """P(effect > threshold) if ``upper``, else P(effect < threshold), in each trial."""
         if self.prior.effect is not None:
             return self.effect_posterior(data).tail(self.design.scale.link(threshold), upper)
-        n = length(data)
+        n, allowed = length(data), self.design.scale.range
+        if not allowed.low < threshold < allowed.high:  # as a true effect can be, though no criterion's can
+            return np.full(n, float(upper == (threshold <= allowed.low)))
         if n > _CHUNK:
             chunks = (select(data, slice(start, start + _CHUNK)) for start in range(0, n, _CHUNK))
             return np.concatenate([self.tail(chunk, threshold, upper) for chunk in chunks])
