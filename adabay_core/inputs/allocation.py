@@ -18,8 +18,8 @@ AllocationMethod = Literal["blocks", "simple", "best", "superior", "information"
 #: ``function(posteriors, sizes, open_arms)`` returns a weight for each trial and arm.
 AllocationFunction = Callable[[Any, Array, Array], Any]
 _CONTROL_RULES = ("ratio", "match", "adaptive")
-# Remainders this close are tied.
-_TIE_DIGITS = 9
+# Arms whose shortfalls are this close are tied, and a shortfall within the second of a whole number is that number.
+_TIED, _ROUNDING = 1e-5, 1e-9
 _PART = r"\s*(\d+(?:\.\d+)?)\s*"
 _RATIO = re.compile(
     rf"{_PART}(?::|to|/){_PART}(?:\(?(treatment|control)\s*(?::|to|/)\s*(?!\3)(?:treatment|control)\)?)?"
@@ -117,17 +117,37 @@ def read_ratio(value: Any) -> float:
     return POSITIVE.check("allocation_ratio", second / first if first_arm == "control" else first / second)
 
 
-def largest_remainders(total: Any, weights: Array) -> Array:
-    """Whole shares of a total, with a row for each arm. What rounding down leaves goes to the largest remainders.
+def in_order(n_arms: int) -> Array:
+    """Lots for one trial, under which a tie goes to the earlier arm."""
+    return np.arange(n_arms)[::-1, None] / n_arms
 
-    Ties go to the earlier arm. Where every weight is 0, nobody is allocated.
+
+class Blocks:
+    """Allocation by blocks. Each stage adds to the arms' quotas, and each patient joins the arm furthest below its own.
+
+    Arrays have a row for each arm and a column for each trial. Of two arms that are as far below, the one with the
+    higher of the ``lots``, which are at least 0 and less than 1, comes first. A control has no like, and always does.
     """
-    sums = weights.sum(axis=0)
-    exact = np.round(total * weights / np.where(sums > 0, sums, 1), _TIE_DIGITS)
-    whole = np.floor(exact)
-    remainders = np.round(exact - whole, _TIE_DIGITS)
-    rank = np.argsort(np.argsort(-remainders, axis=0, kind="stable"), axis=0)
-    return (whole + (rank < total * (sums > 0) - whole.sum(axis=0))).astype(np.int64)
+
+    def __init__(self, lots: Array, has_control: bool, shortfall: Array | None = None) -> None:
+        self._edge = lots * _TIED
+        self._edge[:has_control] = _TIED
+        self._shortfall = np.zeros(lots.shape) if shortfall is None else shortfall
+
+    def take(self, total: Any, shares: Array) -> Array:
+        """Share so many more patients among the arms. Where every share is 0, nobody is allocated."""
+        is_open, shortfall = shares > 0, self._shortfall + total * shares
+        taken = np.floor(np.maximum(shortfall, 0) + _ROUNDING) * is_open
+        left, trials = total * is_open.any(axis=0) - taken.sum(axis=0), np.arange(taken.shape[1])
+        # What rounding down leaves goes out a patient at a time. If it took too many, they come back likewise.
+        while (left > 0).any():
+            taken[np.where(is_open, shortfall - taken + self._edge, -np.inf).argmax(axis=0), trials] += left > 0
+            left = left - (left > 0)
+        while (left < 0).any():
+            taken[np.where(taken > 0, shortfall - taken + self._edge, np.inf).argmin(axis=0), trials] -= left < 0
+            left = left + (left < 0)
+        self._shortfall = shortfall - taken
+        return taken.astype(np.int64)
 
 
 @functools.lru_cache(maxsize=256)

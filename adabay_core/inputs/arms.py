@@ -103,6 +103,11 @@ class Arms:
         return not self.are_several and self.allocation.method == "blocks" and self.open_looks is None
 
     @property
+    def can_fall_short(self) -> bool:
+        """Whether a look can come with fewer patients than the schedule has, since closed arms leave places empty."""
+        return self.open_looks is not None or (self.are_several and self.on_drop == "shrink")
+
+    @property
     def treatments(self) -> tuple[str, ...]:
         """The arms besides the control."""
         return self.names[self.has_control :]

@@ -11,6 +11,7 @@ from .calendar.timeline import enrolled_at_looks
 from .conditions import Rules
 from .decision import Decision, as_decision, ranks_arms
 from .design import Design, as_design
+from .largest_size import largest_size
 from .prior import Prior, as_prior, with_external_control
 from .scenario import Scenario
 
@@ -38,6 +39,11 @@ class Plan:
     def enrolled(self) -> tuple[Any, ...]:
         """How many have entered by each look, where the schedule counts patients or exposure."""
         return enrolled_at_looks(self.design, self.accrual)
+
+    @property
+    def max_size(self) -> Any:
+        """The largest size that a trial can reach, in the schedule's unit."""
+        return largest_size(self.design, self.decision, self.accrual)
 
     @classmethod
     def read(cls, design: Any, prior: Any, decision: Any, accrual: Any) -> "Plan":

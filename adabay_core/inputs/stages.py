@@ -11,7 +11,7 @@ from immutabledict import immutabledict
 from ..base.arrays import Array
 from ..base.checks import POSITIVE, Range, is_list, show, table
 from ..base.errors import InputError
-from .allocation import largest_remainders, read_ratio, split_in_two
+from .allocation import Blocks, in_order, read_ratio, split_in_two
 from .arms import Arms
 
 if TYPE_CHECKING:
@@ -22,11 +22,15 @@ _ROUNDING = 1e-12
 
 
 class Intake(NamedTuple):
-    """Patients who enter in one stage and are first seen at one look, both counted from 0, by arm as planned."""
+    """Patients who enter in one stage and are first seen at one look, both counted from 0.
+
+    ``shares`` and ``planned`` are each arm's part of them, if no arm closes early: as a fraction, and as a size.
+    """
 
     stage: int
     look: int
     size: Any
+    shares: Array
     planned: Array
 
 
@@ -64,6 +68,25 @@ def ratios_of(design: Design) -> Array:
     return np.array([ratio if arm in arms.treatments else 1.0 for arm in arms.names])
 
 
+def with_control(design: Design, is_open: Array) -> Array:
+    """By arm and trial: the open treatment arms, and the control wherever any of them is open."""
+    recruiting = is_open.copy()
+    if design.trial_arms.has_control:
+        recruiting[0] = is_open[1:].any(axis=0)
+    return recruiting
+
+
+def fixed_shares(design: Design, is_open: Array) -> Array:
+    """By arm and trial: the shares that ``allocation_ratio`` gives the open arms."""
+    return normalised(ratios_of(design)[:, None] * with_control(design, is_open))
+
+
+def normalised(weights: Array) -> Array:
+    """By arm and trial: weights as shares. Where all are 0, so are the shares."""
+    total = weights.sum(axis=0)
+    return weights / np.where(total > 0, total, 1)
+
+
 def planned_open(design: Design) -> Array:
     """By stage and arm: whether it would recruit, if no arm closed early."""
     first, last = design.trial_arms.windows(design.n_looks)
@@ -77,18 +100,19 @@ def planned_open(design: Design) -> Array:
 def intakes(design: Design, enrolled: Sequence[Any]) -> list[Intake]:
     """The order of entry, cut at every look's number with outcomes and at its number enrolled."""
     ends, whole = sorted({*design.schedule, *enrolled}), design.description.schedule.split == "rounded"
-    weights, found = planned_open(design) * ratios_of(design), []
+    shares, found = fixed_shares(design, planned_open(design).T).T, []
+    blocks = Blocks(in_order(shares.shape[1]), design.trial_arms.has_control)
     for start, end in zip([0, *ends], ends, strict=False):
         stage, look = (int(np.searchsorted(sizes, end)) for sizes in (enrolled, design.schedule))
         if design.trial_arms.is_pair:
             planned = np.diff(list(split_in_two((start, end), design.allocation_ratio, whole).values()))[:, 0] * (
-                weights[stage] > 0
+                shares[stage] > 0
             )
         elif whole:
-            planned = largest_remainders(end - start, weights[stage])
+            planned = blocks.take(end - start, shares[stage, :, None])[:, 0]
         else:
-            planned = (end - start) * weights[stage] / (weights[stage].sum() or 1)
-        found.append(Intake(stage, look, end - start, planned))
+            planned = (end - start) * shares[stage]
+        found.append(Intake(stage, look, end - start, shares[stage], planned))
     return found
 
 

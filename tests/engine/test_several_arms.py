@@ -82,10 +82,10 @@ def test_a_trial_does_not_depend_on_which_others_have_stopped():
     assert early.filter(went_on).equals(late.filter(went_on))
 
 
-def test_blocks_go_by_largest_remainders_with_ties_to_the_earlier_arm():
+def test_a_stage_of_blocks_makes_up_for_the_rounding_of_those_before():
     design = ab.set_design(**{**THREE, "n_per_look": [10, 21]}, allocation_ratio=[1, 1])
     oc = ab.evaluate_design(design, FLAT, {"efficacy": {"threshold_prob": 1}}, EFFECT, n_trials=10)
-    assert oc.arm_size_at_look == design.arm_sizes == {"placebo": (4, 8), "low": (3, 7), "high": (3, 6)}
+    assert oc.arm_size_at_look == design.arm_sizes == {"placebo": (4, 7), "low": (3, 7), "high": (3, 7)}
 
 
 def test_a_function_that_repeats_a_method_gives_that_methods_trials():

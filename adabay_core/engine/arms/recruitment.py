@@ -3,7 +3,6 @@
 Arrays have a row for each arm and a column for each trial.
 """
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,31 +12,32 @@ import numpy as np
 from ...base.arrays import Array
 from ...contract import registry
 from ...contract.trials import Stage, State, Truth
-from ...inputs.accrual import Accrual
-from ...inputs.allocation import largest_remainders
-from ...inputs.calendar.timeline import enrolled_at_looks, timeline
-from ...inputs.design import Design
-from ...inputs.pairs import pair_design
+from ...inputs.calendar.timeline import timeline
+from ...inputs.enrolment import Arrival, Enrolment
 from ...inputs.plan import Plan
-from ...inputs.stages import Intake, intakes
 from ...rules.arms.beliefs import ArmModels
-from ...rules.arms.shares import size_field, with_control
+from ...rules.arms.shares import size_field
 from ...rules.data import Data
 from ..simulation.arm_sampler import ArmSampler
 from ..simulation.trials import check_state, quantities
 from .multinomial import draw_arms
 
-# Sizes at which the calendar is computed, if a trial's size at a look can vary. Times are interpolated between them.
-_CALENDAR_POINTS = 200
+# The purposes of a block's random streams.
+_ALLOCATION, _OUTCOMES, _LOTS = 1, 2, 3
+_BLOCK_LOTS = 0
 
 
 class Seen(NamedTuple):
-    """What a look sees: the statistics of each arm and of its controls, each arm's size, and the trial's figures."""
+    """What a look sees: the statistics of each arm and of its controls, each arm's size, and the trial's figures.
+
+    ``arrivals`` are the patients that are new to it, by the stage in which they entered.
+    """
 
     data: Data
     controls: Data
     sizes: Array
     quantities: Mapping[str, Array]
+    arrivals: Sequence[Arrival]
     exhausted: Array | None = None
 
 
@@ -56,6 +56,19 @@ class Setting:
         """The generator for one purpose. Its draws do not depend on what was drawn for any other."""
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(self.block, *place))))
 
+    def lots(self, n: int, look: int) -> Array:
+        """By arm and trial, uniform draws that break ties: between ranks at a look from 1, or within blocks for 0."""
+        return self.stream(_LOTS, look).random((n, len(self.plan.design.trial_arms.names))).T.copy()
+
+    def truth_in_stage(self, arm: str, stage: int) -> Truth:
+        """An arm's truth for the patients who enter in a stage, counted from 0."""
+        truth, parameter = self.truths[arm], self.plan.design.description.parameter
+        if not (self.drift and (drift := self.drift[stage])):
+            return truth
+        with np.errstate(divide="ignore"):  # the end of a range stays where it is
+            moved = {r: parameter.unlink(parameter.link(np.float64(x)) + drift) for r, x in truth.parameter.items()}
+        return attrs.evolve(truth, parameter={role: x if np.ndim(x) else float(x) for role, x in moved.items()})
+
     @property
     def cohort_starts(self) -> dict[str, int]:
         """For each arm, the stage from which the controls with whom it is compared entered, counted from 0."""
@@ -69,8 +82,8 @@ class PlannedLooks:
 
     def __init__(self, setting: Setting, n: int) -> None:
         design, arms = setting.plan.design, setting.plan.design.trial_arms
-        self._setting, self._whole = setting, design.description.schedule.split == "rounded"
-        self._intakes = intakes(design, enrolled_at_looks(design, setting.plan.accrual))
+        self._setting = setting
+        self._enrolment = Enrolment(design, setting.plan.accrual, n, setting.lots(n, _BLOCK_LOTS), self._draw)
         self._samplers = {
             arm: ArmSampler(pair.design, pair.prior, arms.role(arm), arms) for arm, pair in setting.models.pairs.items()
         }
@@ -80,61 +93,44 @@ class PlannedLooks:
             *((arms.names[0], start) for start in setting.cohort_starts.values()),
         ]
         self._groups: dict[tuple[str, int], Any] = dict.fromkeys(groups)
-        self._pending: dict[int, Array] = {}
-        self._sizes = np.zeros((len(arms.names), n), np.int64 if self._whole else float)
-        self._entered = np.zeros(n)
+        self._sizes = self._enrolment.sizes
 
     def advance(self, look: int, is_open: Array, shares: Array, running: Array) -> Seen:
         """Enrol a stage's patients, and observe the outcomes that are due by its look."""
-        for index, intake in enumerate(self._intakes):
-            if intake.stage == look:
-                self._pending[index] = self._allocate(index, intake, is_open, shares)
-                self._entered = self._entered + self._pending[index].sum(axis=0)
-            if intake.look == look:
-                self._observe(index, intake, self._pending.pop(index) * running)
+        arrivals = [x._replace(added=x.added * running) for x in self._enrolment.advance(look, is_open, shares)]
+        for arrival in arrivals:
+            self._observe(arrival)
         names, starts = self._setting.plan.design.trial_arms.names, self._setting.cohort_starts
         data = {arm: self._groups[arm, 0] for arm in names}
-        return Seen(data, {arm: self._groups[names[0], starts[arm]] for arm in names}, self._sizes, self._quantities())
+        controls = {arm: self._groups[names[0], starts[arm]] for arm in names}
+        return Seen(data, controls, self._sizes, self._quantities(), arrivals)
 
-    def _allocate(self, index: int, intake: Intake, is_open: Array, shares: Array) -> Array:
-        design = self._setting.plan.design
-        arms, recruiting = design.trial_arms, with_control(design, is_open)
-        planned = intake.planned[:, None] * recruiting
-        if arms.allocation.method == "blocks" and (arms.on_drop == "shrink" or arms.is_pair):
-            return planned
-        total = planned.sum(axis=0) if arms.on_drop == "shrink" else intake.size * recruiting.any(axis=0)
-        if not self._whole:
-            return total * shares
-        if arms.allocation.method != "blocks":
-            return draw_arms(total, shares, self._setting.stream(1, index))
-        # Most trials have one of a few sets of open arms.
-        patterns = (1 << np.arange(len(arms.names))) @ recruiting
-        _, examples, inverse = np.unique(patterns, return_index=True, return_inverse=True)
-        return largest_remainders(total[examples], shares[:, examples])[:, inverse]
+    def _draw(self, total: Array, shares: Array, key: tuple[int, ...]) -> Array:
+        return draw_arms(total, shares, self._setting.stream(_ALLOCATION, *key))
 
-    def _observe(self, index: int, intake: Intake, added: Array) -> None:
+    def _observe(self, arrival: Arrival) -> None:
         setting, names = self._setting, self._setting.plan.design.trial_arms.names
-        self._sizes = self._sizes + added
+        self._sizes = self._sizes + arrival.added
         for (arm, start), before in self._groups.items():
-            new = added[names.index(arm)] * (intake.stage >= start)
+            new = arrival.added[names.index(arm)] * (arrival.stage >= start)
             if before is None or new.any():
-                truth = _drifted(
-                    setting.truths[arm], setting.plan.design, setting.drift[intake.stage] if setting.drift else 0
-                )
                 # Each group of the controls gets the same stream, and so the same patients.
-                rng = setting.stream(2, index, names.index(arm))
+                rng = setting.stream(_OUTCOMES, arrival.intake, names.index(arm))
+                truth = setting.truth_in_stage(arm, arrival.stage)
                 self._groups[arm, start] = self._samplers[arm](before, np.ascontiguousarray(new), truth, rng)
 
     def _quantities(self) -> dict[str, Array]:
         """Nothing, if every trial keeps to the schedule, whose calendar is known."""
         design, accrual = self._setting.plan.design, self._setting.plan.accrual
-        if design.trial_arms.on_drop != "shrink" and design.trial_arms.open_looks is None:
+        if not design.trial_arms.can_fall_short:
             return {}
         found, planned = {"size": self._sizes.sum(axis=0)}, timeline(design, accrual)
         if "enrolled" in planned:  # which may count dropouts too, or be in patients
-            found["enrolled"] = self._entered * (planned["enrolled"].mean[-1] / design.schedule[-1])
-        if accrual is not None:
-            found["time"] = np.interp(found["size"], *_calendar(design, accrual))
+            found["enrolled"] = self._enrolment.entered.sum(axis=0) * (
+                planned["enrolled"].mean[-1] / design.schedule[-1]
+            )
+        if self._enrolment.time is not None:
+            found["time"] = self._enrolment.time
         return found
 
 
@@ -144,6 +140,7 @@ class ChanceLooks:
     def __init__(self, setting: Setting, n: int) -> None:
         self._setting, self._n = setting, n
         self._state: State | None = None
+        self._entered = np.zeros(n)
 
     def advance(self, look: int, is_open: Array, shares: Array, running: Array) -> Seen:
         """Simulate up to the next look."""
@@ -169,25 +166,8 @@ class ChanceLooks:
         check_state(plugin, "simulate_arms", state, [*arms.names, *stage.cohorts], self._n)
         data = {arm: state.statistics[arm] for arm in arms.names}
         sizes = np.array([np.broadcast_to(fields[size_field(plan.design)], self._n) for fields in data.values()])
-        return Seen(
-            data, {arm: state.statistics[groups[arm]] for arm in arms.names}, sizes, quantities(state), state.exhausted
-        )
-
-
-def _drifted(truth: Truth, design: Design, drift: float) -> Truth:
-    if not drift:
-        return truth
-    parameter = design.description.parameter
-    with np.errstate(divide="ignore"):  # the end of a range stays where it is
-        moved = {role: parameter.unlink(parameter.link(np.float64(x)) + drift) for role, x in truth.parameter.items()}
-    return attrs.evolve(truth, parameter={role: x if np.ndim(x) else float(x) for role, x in moved.items()})
-
-
-@functools.lru_cache(maxsize=16)
-def _calendar(design: Design, accrual: Accrual) -> tuple[Array, Array]:
-    """Sizes, and the expected time at which each has its outcomes. Recruitment keeps its pace when arms close."""
-    sizes = np.union1d(np.linspace(0, design.schedule[-1], _CALENDAR_POINTS)[1:], design.schedule)
-    if design.description.schedule.split == "rounded":
-        sizes = np.unique(np.ceil(sizes).astype(int))
-    dense = attrs.evolve(pair_design(design, design.trial_arms.names[-1]), schedule=tuple(sizes.tolist()))
-    return np.append(0, sizes), np.append(0, timeline(dense, accrual)["time"].mean)
+        controls = {arm: state.statistics[groups[arm]] for arm in arms.names}
+        # Only the plugin knows who joined which arm, so these are the numbers that the shares lead one to expect.
+        entered = sizes.sum(axis=0) if state.enrolled is None else state.enrolled
+        arrival, self._entered = Arrival(look, look, shares * (entered - self._entered)), entered
+        return Seen(data, controls, sizes, quantities(state), [arrival], state.exhausted)

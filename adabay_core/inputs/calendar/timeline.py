@@ -11,6 +11,7 @@ import functools
 import math
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
@@ -89,11 +90,7 @@ def _followed_calendar(design: Design, accrual: Accrual) -> dict[str, ByLook]:
     """The calendar of a flow whose patients each give ``follow_up`` of exposure."""
     sizes, follow_up = np.array(design.schedule, dtype=float), accrual.follow_up
     if accrual.callback is None:
-        recruited = _when(accrual, sizes)
-        starts, _, before = accrual.pieces()
-        is_open = starts < recruited[-1]
-        curve = np.append(starts[is_open], recruited[-1]), np.append(before[is_open], sizes[-1])
-        times, totals = _followed(*curve, sizes, recruited, follow_up)
+        times, totals = followed_flow(accrual, sizes, sizes[-1])
         return {"time": ByLook(times), "enrolled": ByLook(totals / follow_up)}
 
     paths = callback_paths(design, accrual)
@@ -108,6 +105,24 @@ def _followed_calendar(design: Design, accrual: Accrual) -> dict[str, ByLook]:
     if has_interims:
         times[:, :-1], totals[:, :-1] = paths[_FOLLOWED_TIME, :, :-1], paths[_FOLLOWED_TOTAL, :, :-1]
     return {"time": _sampled(times), "enrolled": _sampled(totals / follow_up)}
+
+
+def followed_flow(accrual: Accrual, sizes: Array, final: float) -> tuple[Array, Array]:
+    """When the exposure accrued reaches each size, and that recruited by then, if recruitment closes at ``final``."""
+    sizes = np.append(sizes, final)
+    recruited, (starts, _, before) = _when(accrual, sizes), accrual.pieces()
+    is_open = starts < recruited[-1]
+    curve = np.append(starts[is_open], recruited[-1]), np.append(before[is_open], final)
+    times, totals = _followed(*curve, sizes, recruited, accrual.follow_up)
+    return np.where(sizes >= final * (1 - _ROUNDING), times[-1], times)[:-1], totals[:-1]
+
+
+def time_to_finish(design: Design, accrual: Accrual) -> ByLook:
+    """When each look's patients would all have been followed up, if nobody entered after them."""
+    if design.description.schedule.timeline != "flow":
+        return timeline(design, accrual)["time"]
+    recruited = timeline(design, attrs.evolve(accrual, follow_up=0.0))["time"]
+    return ByLook(recruited.mean + accrual.follow_up, recruited.covariance)
 
 
 def _followed(knots: Array, totals: Array, sizes: Array, recruited: Array, follow_up: float) -> tuple[Array, Array]:
@@ -209,9 +224,12 @@ def _arrivals(design: Design, accrual: Accrual, look: int) -> tuple[float, float
     masses, middles = np.diff(chances @ gammainc(n[:, None], edges)), (edges[1:] + edges[:-1]) / 2
     means = np.maximum(_by(accrual, _when(accrual, middles) + accrual.follow_up) - middles, 0)[:, None]
     room, shares = _recruits(accrual, {arm: design.arm_sizes[arm][-1] - sizes[arm] for arm in ARMS})
-    # For M ~ Poisson(m), E min(M, g) = m P(M < g) + g P(M > g).
-    extra = means * gammaincc(room, means) + room * gammainc(room + 1, means)
-    return time + accrual.follow_up, chances @ n + masses @ extra @ shares / masses.sum()
+    return time + accrual.follow_up, chances @ n + masses @ expected_entries(means, room) @ shares / masses.sum()
+
+
+def expected_entries(mean: Array, room: Array) -> Array:
+    """For M ~ Poisson(mean), E min(M, room) = mean P(M < room) + room P(M > room)."""
+    return np.where(room > 0, mean * gammaincc(room, mean) + room * gammainc(room + 1, mean), 0)
 
 
 def _recruits(accrual: Accrual, sizes: dict[str, int]) -> Atoms:

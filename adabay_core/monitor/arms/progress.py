@@ -8,10 +8,9 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.checks import Range, choose, is_list, show
 from ...base.errors import Argument, InputError
-from ...inputs.allocation import largest_remainders
+from ...inputs.allocation import Blocks, in_order
+from ...inputs.enrolment import sizes_given_closings
 from ...inputs.plan import Plan
-from ...inputs.stages import Intake, intakes
-from ...rules.arms.shares import with_control
 from ...rules.data import Data
 from ...rules.verdicts import OUTCOMES
 from ..look import Placement, place
@@ -27,6 +26,8 @@ class Closing(NamedTuple):
 #: The arms that closed earlier.
 Closed = Mapping[str, Closing]
 _CLOSED = Argument("closed")
+# Rounding leaves each arm less than a patient from its quota, so any two less than two patients apart.
+_BEYOND_ROUNDING = 2 - 1e-6
 
 
 def read_closed(value: Any, plan: Plan) -> Closed:
@@ -61,17 +62,8 @@ def read_closed(value: Any, plan: Plan) -> Closed:
 def place_by_arm(plan: Plan, totals: Data, look: object, closed: Closed) -> Placement:
     """The look, by the sizes that the trial would have had, given the arms that it closed."""
     design, arms = plan.design, plan.design.trial_arms
-    first, last = arms.windows(design.n_looks)
-    soonest, latest = last.copy(), last.copy()
-    earliest = 1
-    for arm, (at, _) in closed.items():
-        index = arms.names.index(arm)
-        soonest[index], latest[index] = (first[index], last[index]) if at is None else (at - 1, at - 1)
-        earliest = max(earliest, int(soonest[index]) + 2)
-        if at is None and _sizes_show_closing(plan) and arm in totals:
-            planned = np.array(design.arm_sizes[arm])[first[index] : last[index] + 1]
-            nearest = np.abs(planned - totals[arm][str(design.description.schedule.field)]).argmin()
-            soonest[index] = latest[index] = first[index] + nearest
+    first, (soonest, latest) = arms.windows(design.n_looks)[0], _last_looks(plan, totals, closed)
+    earliest = max((int(soonest[arms.names.index(arm)]) + 2 for arm in closed), default=1)
     given = None if look is None else Range(1, design.n_looks, whole=True).check("look", look)
     if (given or design.n_looks) < earliest:
         raise InputError(
@@ -94,20 +86,59 @@ def place_by_arm(plan: Plan, totals: Data, look: object, closed: Closed) -> Plac
     return Placement(given, True, [note])
 
 
-def next_sizes(plan: Plan, stage: int, is_open: Array, shares: Array) -> Array | None:
-    """Each arm's size in a stage, counted from 0, if the design fixes it. The arrays have one column."""
+def _last_looks(plan: Plan, totals: Data, closed: Closed) -> tuple[Array, Array]:
+    """The soonest and the latest that each arm's last look can be, counted from 0."""
     design, arms = plan.design, plan.design.trial_arms
-    split = design.description.schedule.split
-    if arms.allocation.method != "blocks" or split == "random":
+    first, last = arms.windows(design.n_looks)
+    soonest, latest = last.copy(), last.copy()
+    for arm, (at, _) in closed.items():
+        index = arms.names.index(arm)
+        soonest[index], latest[index] = (first[index], last[index]) if at is None else (at - 1, at - 1)
+        if at is None and _sizes_show_closing(plan) and arm in totals:
+            planned = np.array(design.arm_sizes[arm])[first[index] : last[index] + 1]
+            nearest = np.abs(planned - totals[arm][str(design.description.schedule.field)]).argmin()
+            soonest[index] = latest[index] = first[index] + nearest
+    return soonest, latest
+
+
+def next_sizes(plan: Plan, look: int, totals: Data, closed: Closed, shares: Array) -> tuple[Array, Array] | None:
+    """If the design fixes them, each arm's size in the stage after a look, counted from 0, and the arms that are tied.
+
+    Tied arms have an equal claim to the stage's last patients. Here those go to the earlier arms.
+    """
+    design, arms = plan.design, plan.design.trial_arms
+    schedule = design.description.schedule
+    if arms.allocation.method != "blocks" or schedule.split == "random":
         return None
-    recruiting = with_control(design, is_open)
-    sizes = np.zeros(shares.shape, np.int64 if split == "rounded" else float)
-    for intake in (intake for intake in _intakes(plan) if intake.stage == stage):
-        if arms.on_drop == "shrink" or arms.is_pair:
-            sizes = sizes + intake.planned[:, None] * recruiting
-        else:
-            sizes = sizes + (largest_remainders(intake.size, shares) if split == "rounded" else intake.size * shares)
-    return sizes[:, 0]
+    soonest, goes_on = _last_looks(plan, totals, closed)[0], shares[:, 0] > 0
+    last = np.where(goes_on | (arms.windows(design.n_looks)[0] > look), soonest, np.minimum(soonest, look))[:, None]
+    lots = in_order(len(last))
+    seen, entered = sizes_given_closings(design, plan.accrual, last, lots)
+    planned = (entered[look + 1] - entered[look])[:, 0]
+    if arms.is_pair or schedule.split != "rounded":
+        return planned, np.zeros(len(planned), bool)
+
+    has = entered[look, :, 0].astype(float)
+    if schedule.field is not None:
+        has += [
+            totals[arm][schedule.field] - seen[look, i, 0] if arm in totals else 0 for i, arm in enumerate(arms.names)
+        ]
+    quotas = sizes_given_closings(design, plan.accrual, last, None)[1][:, :, 0]
+    shortfall = (quotas[look] - has) * goes_on
+    if goes_on.any() and (spread := np.ptp(shortfall[goes_on])) > _BEYOND_ROUNDING:
+        # Blocks do not make up for patients who were lost. That only decides who has the stage's odd patients.
+        shortfall = (shortfall - shortfall[goes_on].mean()) / (2 * spread)
+    # Closed arms may have held some of the odd patients, so a trial that shrinks takes what its open arms lack.
+    has_shrunk = arms.on_drop == "shrink" and planned.sum() < np.diff(plan.enrolled)[look]
+    total = round(max((quotas[look + 1] - quotas[look] + shortfall) @ goes_on, 0)) if has_shrunk else planned.sum()
+    sizes, reversed_sizes = (
+        Blocks(order, arms.has_control, shortfall[:, None]).take(total, shares)[:, 0] for order in (lots, lots[::-1])
+    )
+    # Arms are tied if they fall short by the same fraction of a patient as one whose size turns on the lots.
+    fractions = np.round(shortfall + total * shares[:, 0], 6) % 1
+    tied = goes_on & np.isclose(fractions[:, None], fractions[sizes != reversed_sizes], rtol=0, atol=1e-5).any(axis=1)
+    tied[: arms.has_control] = False
+    return sizes, tied
 
 
 def _sizes_show_closing(plan: Plan) -> bool:
@@ -119,17 +150,8 @@ def _sizes_show_closing(plan: Plan) -> bool:
 
 def _schedule(plan: Plan, last: Array) -> list[float]:
     """The size at each look, if each arm recruits up to the stage in ``last``."""
-    design, arms = plan.design, plan.design.trial_arms
+    design = plan.design
     if design.description.schedule.split == "random":
         return list(design.schedule)
-    first, added = arms.windows(design.n_looks)[0], np.zeros(design.n_looks)
-    for intake in _intakes(plan):
-        recruiting = with_control(design, ((first <= intake.stage) & (intake.stage <= last))[:, None])[:, 0]
-        added[intake.look] += (
-            intake.planned @ recruiting if arms.on_drop == "shrink" else intake.size * recruiting.any()
-        )
-    return added.cumsum().tolist()
-
-
-def _intakes(plan: Plan) -> list[Intake]:
-    return intakes(plan.design, plan.enrolled)
+    sizes, _ = sizes_given_closings(design, plan.accrual, last[:, None], in_order(len(last)))
+    return sizes.sum(axis=(1, 2)).astype(float).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import InputError
 from ...inputs.design import Design
-from ...inputs.stages import ratios_of
+from ...inputs.stages import fixed_shares, normalised, with_control
 from ..best.probabilities import moments
 from .beliefs import Beliefs
 
@@ -45,19 +45,6 @@ class BlockPosteriors:
         return self._beliefs.best(self._candidates).T
 
 
-def with_control(design: Design, is_open: Array) -> Array:
-    """The open treatment arms, and the control wherever any of them is open."""
-    recruiting = is_open.copy()
-    if design.trial_arms.has_control:
-        recruiting[0] = is_open[1:].any(axis=0)
-    return recruiting
-
-
-def fixed_shares(design: Design, is_open: Array) -> Array:
-    """The shares that ``allocation_ratio`` gives the open arms."""
-    return _normalised(ratios_of(design)[:, None] * with_control(design, is_open))
-
-
 def adapts_after(design: Design, look: int) -> bool:
     """Whether the stage after a look, counted from 0, has adaptive shares. One in which an arm opens has not."""
     arms = design.trial_arms
@@ -72,12 +59,12 @@ def adaptive_shares(design: Design, look: int, beliefs: Beliefs, is_open: Array,
     weights = _weights(design, look, beliefs, candidates, precise) * candidates
     weights = np.where(weights.any(axis=0), weights, candidates)
     if not has_control or allocation.control == "adaptive":
-        return with_floor(_normalised(weights), candidates, allocation.floor)
+        return with_floor(normalised(weights), candidates, allocation.floor)
     if allocation.control == "match":
         weights[0] = weights.max(axis=0)
-        return with_floor(_normalised(weights), recruiting, allocation.floor)
+        return with_floor(normalised(weights), recruiting, allocation.floor)
     control = fixed_shares(design, is_open)[0] if allocation.control == "ratio" else allocation.control * recruiting[0]
-    shares = with_floor(_normalised(weights) * (1 - control), candidates, allocation.floor)
+    shares = with_floor(normalised(weights) * (1 - control), candidates, allocation.floor)
     shares[0] = control
     return shares
 
@@ -91,7 +78,7 @@ def with_floor(shares: Array, candidates: Array, floor: float) -> Array:
     least = np.minimum(floor, total / np.maximum(candidates.sum(axis=0), 1))
     while (low := candidates & ~raised & (shares < least)).any():
         raised |= low
-        shares = np.where(raised, least, _normalised(shares * ~raised) * (total - least * raised.sum(axis=0)))
+        shares = np.where(raised, least, normalised(shares * ~raised) * (total - least * raised.sum(axis=0)))
     return shares
 
 
@@ -171,8 +158,3 @@ def size_field(design: Design) -> str:
 
 def _moment(beliefs: Beliefs, index: int) -> Array:
     return np.array([np.broadcast_to(moments(arm)[index], beliefs.n) for arm in beliefs.posteriors])
-
-
-def _normalised(weights: Array) -> Array:
-    total = weights.sum(axis=0)
-    return weights / np.where(total > 0, total, 1)
