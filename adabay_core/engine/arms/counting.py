@@ -7,11 +7,10 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...rules.arms.fates import FUTILE, INCONCLUSIVE, SUCCESS, UNDECIDED, trial_outcomes
-from ...rules.data import select
 from .. import tally as column
-from ..estimates import Estimator
 from ..null_arms import null_arms
 from .course import Look
+from .estimates import ArmEstimator
 from .recruitment import Setting
 
 #: The columns of a tally by arm. The first four count the fates that rules give, in the order of the outcomes.
@@ -22,15 +21,22 @@ ESTIMATES = slice(7, 12)
 class ArmCounts(NamedTuple):
     """A tally by look, one by arm, and each arm's total size at each look over the trials that had it.
 
-    ``false`` counts the trials with a false success, and ``complete`` those in which every truly better arm succeeded.
+    ``first_success`` counts the trials by the look of their first success, and ``first_false`` by that of their first
+    false one. ``complete`` counts those in which every truly better arm succeeded.
     """
 
     tally: Array
     by_arm: Array
     size_at_look: Array
-    false: int
+    first_success: Array
+    first_false: Array
     complete: int
     trials: dict[str, Array]
+
+    @property
+    def false(self) -> int:
+        """The number of trials with a false success."""
+        return int(self.first_false.sum())
 
 
 def count(looks: Iterable[Look], setting: Setting, n: int, keep_trials: bool, estimates: bool = False) -> ArmCounts:
@@ -39,14 +45,16 @@ def count(looks: Iterable[Look], setting: Setting, n: int, keep_trials: bool, es
     tally, size_at_look = np.zeros((design.n_looks, column.COLUMNS)), np.zeros((design.n_looks, len(names)))
     selected, sizes = np.zeros(len(names)), np.zeros((len(names), n))
     trials: dict[str, Array] = {"look": np.zeros(n, np.int16), "outcome": np.zeros(n, np.uint8)}
-    estimators = _estimators(setting) if estimates else {}
-    sums = np.zeros((len(names), 5))
+    estimator = ArmEstimator(setting, n) if estimates else None
+    nulls = null_arms(setting.plan, setting.truths)
+    is_null = np.array([np.broadcast_to(null, n) for null in nulls.values()])
+    # By the end of each look: the trials that have had a success, and a false one.
+    so_far = np.zeros((2, design.n_looks), np.int64)
     for look in looks:
-        for index, estimator in estimators.items():
-            # An arm's estimate is that of the look at which it closes, or at which the trial ends.
-            if len(rows := np.flatnonzero(look.tested[index] & (look.ends | (look.given[index] != UNDECIDED)))):
-                pair = {"c": look.seen.controls[names[index]], "t": look.seen.data[names[index]]}
-                sums[index] += estimator.sums(select(pair, rows))
+        if estimator:
+            estimator.add(look)
+        succeeded = look.fates[-len(nulls) :] == SUCCESS
+        so_far[:, look.number :] = [[succeeded.any(axis=0).sum()], [(succeeded & is_null).any(axis=0).sum()]]
         row, ends, seen = tally[look.number], np.flatnonzero(look.ends), look.seen
         outcomes = trial_outcomes(look.fates[:, ends], look.given[:, ends])
         counts = np.bincount(outcomes, minlength=UNDECIDED)
@@ -72,34 +80,19 @@ def count(looks: Iterable[Look], setting: Setting, n: int, keep_trials: bool, es
             selected,
             sizes.sum(axis=1),
             (sizes**2).sum(axis=1),
-            sums,
+            estimator.sums if estimator else np.zeros((len(names), 5)),
         ]
     )
-    nulls = null_arms(setting.plan, setting.truths)
-    is_null = np.array([np.broadcast_to(null, n) for null in nulls.values()])
-    succeeded = fates[-len(nulls) :] == SUCCESS
     complete = (succeeded | is_null).all(axis=0) & ~is_null.all(axis=0)
     trials |= {"fates": fates.T, "sizes": sizes.T}
-    return ArmCounts(
-        tally,
-        by_arm,
-        size_at_look,
-        int((succeeded & is_null).any(axis=0).sum()),
-        int(complete.sum()),
-        trials if keep_trials else {},
-    )
-
-
-def _estimators(setting: Setting) -> dict[int, Estimator]:
-    arms = setting.plan.design.trial_arms
-    return {
-        arms.names.index(arm): Estimator.of(setting.models.pairs[arm], setting.truths[arm]) for arm in arms.treatments
-    }
+    first_success, first_false = np.diff(so_far, prepend=0)
+    kept = trials if keep_trials else {}
+    return ArmCounts(tally, by_arm, size_at_look, first_success, first_false, int(complete.sum()), kept)
 
 
 def add_counts(blocks: Iterable[ArmCounts]) -> ArmCounts:
     """Add blocks up in order, so that rounding does not depend on who computed which."""
-    totals: list[Any] = [0] * 5
+    totals: list[Any] = [0] * (len(ArmCounts._fields) - 1)
     kept = []
     for *counts, trials in blocks:
         totals = [total + part for total, part in zip(totals, counts, strict=True)]

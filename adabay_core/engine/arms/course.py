@@ -1,14 +1,16 @@
 """The course of a block of trials, look by look. Arrays have a row for each arm and a column for each trial."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Array
+from ...inputs.stages import fixed_shares
 from ...rules.arms.beliefs import Beliefs
 from ...rules.arms.fates import SUCCESS, UNDECIDED, apply_rules
-from ...rules.arms.shares import adaptive_shares, adapts_after, fixed_shares
+from ...rules.arms.shares import adaptive_shares, adapts_after
 from ...rules.data import select
 from .recruitment import ChanceLooks, PlannedLooks, Seen, Setting
 
@@ -54,14 +56,19 @@ def follow(setting: Setting, n: int, selects: bool = True) -> Iterator[Look]:
         given, ends, selected = np.full_like(fates, UNDECIDED), np.zeros(n, bool), np.zeros_like(is_open)
         shares = fixed_shares(design, is_open) if adapts_after(design, look) else None
         if len(rows):
-            decided = apply_rules(plan, look, beliefs, tested[:, rows])
+            lots = functools.partial(_lots, setting, n, look, rows)
+            decided = apply_rules(plan, look, beliefs, tested[:, rows], lots)
             given[:, rows], is_open[:, rows] = decided.given, decided.going_on
             ends[rows] = decided.stopped | ~(decided.going_on.any(axis=0) | (first > look).any())
             if shares is not None:
                 shares[:, rows] = adaptive_shares(design, look, beliefs, decided.going_on)
             if selects:
-                selected[:, rows] = beliefs.leaders(((tested | (fates == SUCCESS)) & ends)[:, rows], 1)
+                selected[:, rows] = beliefs.leaders(((tested | (fates == SUCCESS)) & ends)[:, rows], 1, lots)
         fates, running = np.minimum(fates, given), running & ~ends
         yield Look(look, seen, had, beliefs, tested, given, fates, ends, selected)
         if not running.any():
             return
+
+
+def _lots(setting: Setting, n: int, look: int, rows: Array) -> Array:
+    return setting.lots(n, look + 1)[:, rows]

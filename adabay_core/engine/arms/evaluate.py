@@ -112,7 +112,8 @@ def evaluate_arms(
     tally = as_run.tally.copy()
     tally[:, column.CROSSED] = ignoring.tally[:, column.SUCCEEDED]
     oc = characteristics(plan, effect, BlockResult(tally, as_run.trials), n, settings.seed)
-    figures = {"fwer": ignoring.false, "fwer_as_run": as_run.false, "all_eff_prob": as_run.complete}
+    figures: dict[str, Any] = {"fwer": ignoring.false, "fwer_as_run": as_run.false, "all_eff_prob": as_run.complete}
+    figures |= {"fwer_at_look": ignoring.first_false, "first_eff_prob_at_look": as_run.first_success}
     values, errors = ({name: proportion(total, n)[part] for name, total in figures.items()} for part in (0, 1))
     if settings.estimates:
         values["estimates"], errors["estimates"] = _estimates(plan, as_run.by_arm)

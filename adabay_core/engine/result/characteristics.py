@@ -51,6 +51,9 @@ class OperatingCharacteristics:
     fwer, fwer_as_run
         The family-wise error rate: the chance of a success for an arm that truly is no better than ``delta_null`` or,
         with no control, is not the single best. The first ignores non-binding rules, as ``alpha`` does.
+    fwer_at_look, first_eff_prob_at_look
+        The chance that a trial's first false success, and its first success of any kind, comes at each look. They sum
+        to ``fwer`` and ``eff_prob``.
     all_eff_prob
         The chance that every truly better arm succeeds. It is 0 if there is none.
     by_arm, arm_size_at_look, example_trials
@@ -58,7 +61,8 @@ class OperatingCharacteristics:
         trials that have it, and a row for each look and arm of three trials.
     estimates
         With ``estimates=True``: the ``bias`` and ``rmse`` of the estimate when the trial ends, and the ``coverage`` of
-        its central 95% credible interval. With several arms, there is such a dict for each treatment arm.
+        its central 95% credible interval. With several arms, there is such a dict for each treatment arm. Under
+        drift, the truth is the average effect in the trial's own patients.
     false_success_prob
         From :func:`assurance`: the chance, given success, that the true effect is no better than ``delta_null``.
     expected_sample_size
@@ -110,6 +114,8 @@ class OperatingCharacteristics:
     fwer: float | None = attrs.field(default=None, eq=False)
     fwer_as_run: float | None = attrs.field(default=None, eq=False)
     all_eff_prob: float | None = attrs.field(default=None, eq=False)
+    fwer_at_look: tuple[float, ...] | None = attrs.field(default=None, eq=False)
+    first_eff_prob_at_look: tuple[float, ...] = attrs.field(default=(), eq=False)
     by_arm: Mapping[str, tuple[Any, ...]] = attrs.field(factory=dict, hash=False)
     arm_size_at_look: Mapping[str, tuple[float | None, ...]] | None = attrs.field(default=None, hash=False)
     example_trials: tuple[Mapping[str, Any], ...] = attrs.field(default=(), hash=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.cautions import Caution, caution
-from ...inputs.calendar.timeline import ByLook, timeline
+from ...inputs.calendar.timeline import ByLook, time_to_finish, timeline
 from ...inputs.design import Design
 from ...inputs.plan import Plan, with_enrolled_looks
 from ...inputs.scenario import Scenario
@@ -146,7 +146,14 @@ def _at_stops(plan: Plan, quantity: str, planned: ByLook, tally: Array) -> tuple
     if quantity == "enrolled" or not any(plan.rules.stop_enrolment):
         return planned, tally[:, column.SUCCEEDED] + tally[:, column.FAILED]
     design, stops = stops_by_size(plan, tally)
-    return timeline(design, plan.accrual)[quantity], stops
+    at_looks = timeline(design, plan.accrual)[quantity]
+    if quantity == "size" or plan.accrual is None:
+        return at_looks, stops
+    # Exposure accrues more slowly once nobody enters, so a trial that waits ends later than a look of its size.
+    finished = time_to_finish(design, plan.accrual)
+    waits = np.bincount(np.searchsorted(design.schedule, plan.enrolled), tally[:, column.WAITED], design.n_looks)
+    covariance = None if finished.covariance is None else np.tile(finished.covariance, (2, 2))
+    return ByLook(np.append(at_looks.mean, finished.mean), covariance), np.append(stops - waits, waits)
 
 
 def _planned_mean(planned: ByLook, stops: Array, n_trials: int | None) -> tuple[float, float]:
@@ -180,6 +187,9 @@ def _add_arms(
         values[name], errors[name] = (
             None if is_null is None else x[source] * (is_null == applies) for x in (values, errors)
         )
+    for figures in (values, errors):
+        figures["first_eff_prob_at_look"] = figures["eff_prob_at_look"]
+        figures["fwer_at_look"] = None if is_null is None else tuple(x * is_null for x in figures["alpha_at_look"])
     design, stops = stops_by_size(plan, tally)
     by_chance = design.description.schedule.split == "random" and arms.is_pair
     sizes = [

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ...display.escaping import escaped, short_names
-from ...display.numbers import number, percent, settings, with_error, words
+from ...display.numbers import number, settings, words
 from ...display.text import columns, paragraph, with_notes
 from ...inputs.wording import describe_accrual, describe_design, describe_rules
 from .wording import analysis_of, arm_table, curve_figures, describe_method, explain_figures, headline, look_table
@@ -62,26 +62,6 @@ def describe_scenarios(title: str, results: Mapping[str, OperatingCharacteristic
         tables = "\n\n".join(filter(None, [_arms(oc), columns(look_table(oc))]))
         parts.append(paragraph([f"{name}: {settings(oc.effect)}"]) + "\n" + tables)
     return with_notes([*parts, paragraph(explain_figures(every[0])), methods(every)], [*notes, *notes_of(every)])
-
-
-def describe_assurance(title: str, oc: OperatingCharacteristics) -> str:
-    """A result that is averaged over a design prior."""
-    assurance = with_error(percent(oc.eff_prob), 100 * oc.standard_error["eff_prob"])
-    lead = [f"Assurance, the chance of success averaged over the design prior: {assurance}"]
-    if oc.false_success_prob is not None:
-        false = with_error(percent(oc.false_success_prob), 100 * (oc.standard_error.get("false_success_prob") or 0))
-        lead.append(f"Chance, given success, that the true effect is no better than {oc.design.delta_null:g}: {false}")
-    arms = oc.design.trial_arms
-    titles = {arms.name_of(arm): arms.title(arm) for arm in arms.names}
-    beliefs = [
-        f"Design prior, {titles.get(arm, arm)}: {settings(belief) if isinstance(belief, Mapping) else belief}"
-        for arm, belief in oc.effect["design_prior"].items()
-    ]
-    if others := {key: value for key, value in oc.effect.items() if key != "design_prior"}:
-        beliefs.append(f"Held at: {settings(others)}")
-    tables = _side_by_side({"Average": oc}), _arms(oc), columns(look_table(oc))
-    parts = paragraph([title, *_plan(oc), *beliefs]), paragraph(lead), *tables, paragraph(explain_figures(oc))
-    return with_notes([*parts, methods([oc])], oc.notes)
 
 
 def describe_curve(

@@ -111,11 +111,12 @@ def headline(oc: OperatingCharacteristics) -> dict[str, str]:
     if oc.false_success_prob is not None:
         false = "A success is false" if oc.design.trial_arms.are_several else "The success is false"
         probabilities["false_success_prob"] = f"{false}, given success"
-    means = {
-        "expected_sample_size": f"Expected size ({oc.unit})",
-        "expected_enrolled": f"Expected enrolment ({enrolment_unit(oc)})",
-        "expected_duration": oc.design.labels.timed("Expected duration"),
-    }
+    sizes = [
+        ("expected_sample_size", f"Expected size ({oc.unit})"),
+        ("expected_enrolled", f"Expected enrolment ({enrolment_unit(oc)})"),
+    ]
+    means = dict(reversed(sizes) if enrolment_differs(oc) else sizes)
+    means["expected_duration"] = oc.design.labels.timed("Expected duration")
     error = {**oc.standard_error, **oc.standard_error["outcomes"]}
     figures = {
         label: with_error(percent(oc.outcomes[key] if key in oc.outcomes else getattr(oc, key)), 100 * error[key])
@@ -155,11 +156,21 @@ def curve_figures(oc: OperatingCharacteristics) -> dict[str, str]:
         figures |= {f"Success: {arm}": with_error(percent(p), 100 * x) for arm, p, x in by_arm[arms.has_control :]}
     elif "harm" in shown_outcomes(oc):
         figures["Harm"] = with_error(percent(oc.outcomes["harm"]), 100 * error["outcomes"]["harm"])
+    if enrolment_differs(oc):
+        figures["Expected enrolment"] = with_error(number(oc.expected_enrolled), error["expected_enrolled"])
     figures[f"Expected {oc.unit}"] = with_error(number(oc.expected_sample_size), error["expected_sample_size"])
     if oc.expected_duration is not None:
         duration = with_error(number(oc.expected_duration), error["expected_duration"])
         figures[oc.design.labels.timed("Expected duration")] = duration
     return figures
+
+
+def enrolment_differs(oc: OperatingCharacteristics) -> bool:
+    """Whether the design can enrol more than its size counts: those pending or lost, or patients and not events."""
+    if oc.expected_enrolled is None:
+        return False
+    is_delayed = oc.accrual is not None and oc.accrual.follow_up > 0
+    return is_delayed or enrolment_unit(oc) != oc.unit or oc.design.enrolled not in (None, oc.design.schedule)
 
 
 def enrolment_unit(oc: OperatingCharacteristics) -> str:
@@ -205,8 +216,7 @@ def look_table(oc: OperatingCharacteristics) -> dict[str, list[str]]:
 def can_shrink(oc: OperatingCharacteristics) -> bool:
     """Whether a trial can have a look with less than the schedule's size."""
     arms = oc.design.trial_arms
-    has_idle_stages = arms.open_looks is not None and oc.design.description.schedule.split != "random"
-    return has_idle_stages or (arms.are_several and arms.on_drop == "shrink")
+    return arms.can_fall_short and oc.design.description.schedule.split != "random"
 
 
 def arm_titles(oc: OperatingCharacteristics) -> list[str]:
@@ -236,7 +246,7 @@ def arm_table(oc: OperatingCharacteristics) -> dict[str, list[str]]:
 
 
 def explain_figures(oc: OperatingCharacteristics) -> list[str]:
-    """What the figures of several arms, or of stopping enrolment, mean, in sentences."""
+    """What the figures of several arms, of enrolment and of estimates mean, in sentences."""
     arms, decision, lines = oc.design.trial_arms, oc.decision, []
     if arms.are_several:
         if not arms.has_control:
@@ -261,6 +271,12 @@ def explain_figures(oc: OperatingCharacteristics) -> list[str]:
             "A trial that stops enrolling waits for those who have entered, and applies the last look's efficacy rule.",
             "Its result counts at the look where enrolment stopped, and its size is that of all who had entered.",
         ]
+    if enrolment_differs(oc) and enrolment_unit(oc) == oc.unit:
+        lines.append("The enrolment counts all who enter. The size counts those who have outcomes when the trial ends.")
+    if oc.estimates is not None and enrolment_differs(oc):
+        lines.append("The estimate is that of the deciding analysis. It leaves out any outcomes that are pending then.")
+    if oc.estimates is not None and np.any(oc.effect.get("drift", 0)):
+        lines.append("Under drift, the estimate is compared with the average effect in the trial's own patients.")
     if can_shrink(oc):
         lines.append("The size at each look is only the plan: a trial can be smaller once arms have closed.")
     return lines
