@@ -70,8 +70,14 @@ def test_the_engines_fates_and_shares_are_reproduced(design, decision, monkeypat
             if not look.ends[trial]:
                 assert list(result.allocation.values()) == pytest.approx(used[result.look][:, trial], abs=1e-3)
                 added = looks[result.look].seen.sizes[:, trial] - look.seen.sizes[:, trial]
-                blocks = arms.allocation.method == "blocks"
-                assert result.next_sizes == (dict(zip(arms.given, added, strict=True)) if blocks else None)
+                if arms.allocation.method != "blocks":
+                    assert result.next_sizes is None
+                    continue
+                # The engine draws lots among the arms that the analysis names as tied.
+                tied = [any(f"'{arm}'" in note for note in result.notes if "by lot" in note) for arm in arms.given]
+                # So it does with the closed arms of a trial that shrinks, whose places are passed over.
+                by_lot = np.array(tied) | (arms.on_drop == "shrink" and bool(closed))
+                assert np.all(np.abs(list(result.next_sizes.values()) - added) <= by_lot)
 
 
 def patients():

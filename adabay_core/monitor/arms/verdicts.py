@@ -1,5 +1,6 @@
 """Each arm's verdict and the next allocation. A running trial is judged as a block of one simulated trial."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from ...base.errors import Argument, InputError
 from ...base.spelling import sentence
 from ...inputs.decision import binding_label
 from ...inputs.plan import Plan
+from ...inputs.stages import fixed_shares
 from ...rules.arms.beliefs import ArmModels, Beliefs
 from ...rules.arms.controls import lacks_controls, late_arms, no_patients
 from ...rules.arms.fates import FUTILE, SUCCESS, UNDECIDED, Fates, apply_rules, trial_outcomes
-from ...rules.arms.shares import adaptive_shares, adapts_after, fixed_shares
+from ...rules.arms.shares import adaptive_shares, adapts_after
 from ...rules.data import Data, is_empty, one_trial
 from ...rules.estimates import Evidence, Fit, as_block
 from ...rules.posterior import Posterior
@@ -55,8 +57,8 @@ class _FittedBeliefs(Beliefs):
 
 
 def verdict_of(outcome: str) -> str:
-    """Every ending without efficacy counts as futility. A trial that stops enrolling has not ended."""
-    if outcome == "stop_enrolment":
+    """Every ending without efficacy counts as futility. A trial that stops enrolling has not ended, nor a tied arm."""
+    if outcome in ("stop_enrolment", "tied"):
         return "continue"
     return "futility" if outcome in OUTCOMES[1:] else outcome
 
@@ -79,19 +81,27 @@ def judge_arms(
     is_open = remains & (first <= look)
     beliefs = _beliefs(plan, evidence, look, is_open)
     tested = is_open & placed.applies
-    fates = Fates(np.full(is_open.shape, UNDECIDED), is_open, np.zeros(1, bool))
+    draws = [Fates(np.full(is_open.shape, UNDECIDED), is_open, np.zeros(1, bool))]
     if tested.any():
-        fates = apply_rules(plan, look, beliefs, tested)
+        draws = _each_draw(plan, look, beliefs, tested)
+    going_on = np.any([draw.going_on for draw in draws], axis=0)
+    fates = draws[0]._replace(given=np.where(going_on, UNDECIDED, draws[0].given), going_on=going_on)
+    tied = going_on & ~np.all([draw.going_on for draw in draws], axis=0)
     ends = fates.stopped[0] or not (fates.going_on.any() or (first > look).any())
     if not (ends or evidence.totals) and callable(arms.allocation.method):
         raise InputError("The allocation function needs each arm's size, which estimates do not give. Give the data.")
-    allocation, sizes = ({}, None) if ends or not placed.applies else _next_stage(plan, look, beliefs, fates.going_on)
+    allocation, sizes, ties = (
+        ({}, None, [])
+        if ends or not placed.applies
+        else _next_stage(plan, look, beliefs, draws, evidence.totals, closed)
+    )
     best, rows = None if evidence.fit else beliefs.precise_best(is_open), []
     for index, name in enumerate(arms.given):
         row: dict[str, Any] = {"arm": name, "allocation": allocation.get(name), "next_size": (sizes or {}).get(name)}
         if is_open[index, 0]:
             fate = fates.given[index, 0]
             outcome = OUTCOMES[fate] if fate != UNDECIDED else "stopped" if ends else "continue"
+            outcome = "tied" if tied[index, 0] else outcome
             row["best_prob"] = None if best is None else best[index, 0]
             if arms.has_control:
                 pair = effect.against(name)
@@ -100,7 +110,7 @@ def judge_arms(
             outcome = "control" if arms.has_control and not index else "not open" if remains[index, 0] else "closed"
         rows.append({**row, "verdict": verdict_of(outcome), "outcome": outcome})
     table, criteria = pl.DataFrame(rows, _SCHEMA), criteria_by_arm(plan, look, beliefs, tested)
-    notes = _notes(plan, look, evidence.totals, fates, table)
+    notes = [*ties, *_notes(plan, look, evidence.totals, fates, table)]
     outcome = _trial_outcome(fates.given, closed) if ends else "continue"
     if outcome not in ("continue", "efficacy") and plan.decision.on_success != "stop":
         earlier = table.filter(outcome="closed")["arm"]
@@ -144,19 +154,66 @@ def _beliefs(plan: Plan, evidence: Evidence, look: int, is_open: Array) -> Belie
     return Beliefs(ArmModels(design, plan.prior), one_trial(data), one_trial(compared), 1)
 
 
+def _each_draw(plan: Plan, look: int, beliefs: Beliefs, tested: Array) -> list[Fates]:
+    """The fates that the rules give. If arms tie for a place, there is a set for each that the lot might put first."""
+
+    def drawn(lots: Array) -> Fates:
+        return apply_rules(plan, look, beliefs, tested, lambda: lots[:, None])
+
+    order = np.arange(len(tested), 0.0, -1)
+    draws = [drawn(order)]
+    if (draws[0].going_on == drawn(-order).going_on).all():
+        return draws
+    going_on = np.array([drawn(np.roll(order, first)).going_on[:, 0] for first in range(len(order))])
+    tied = np.flatnonzero(going_on.any(axis=0) & ~going_on.all(axis=0))
+    return [drawn(np.roll(order, first)) for first in tied]
+
+
 def _next_stage(
-    plan: Plan, look: int, beliefs: Beliefs, going_on: Array
-) -> tuple[dict[str, float], dict[str, Any] | None]:
-    """Each arm's share of the stage after a look, and its size if that is fixed."""
+    plan: Plan, look: int, beliefs: Beliefs, draws: Sequence[Fates], totals: Data, closed: Closed
+) -> tuple[dict[str, float], dict[str, Any] | None, list[str]]:
+    """Each arm's share of the stage after a look, its size if that is fixed, and what must be settled by lot."""
     design, arms = plan.design, plan.design.trial_arms
-    is_open = going_on | (arms.windows(design.n_looks)[0] == look + 1)[:, None]
-    if adapts_after(design, look):
-        shares = adaptive_shares(design, look, beliefs, is_open, precise=True)
-    else:
-        shares = fixed_shares(design, is_open)
-    sizes = next_sizes(plan, look + 1, is_open, shares)
-    allocation = dict(zip(arms.given, shares[:, 0].tolist(), strict=True))
-    return allocation, None if sizes is None else dict(zip(arms.given, sizes.tolist(), strict=True))
+    opening = (arms.windows(design.n_looks)[0] == look + 1)[:, None]
+    shares = np.array(
+        [
+            adaptive_shares(design, look, beliefs, draw.going_on | opening, precise=True)
+            if adapts_after(design, look)
+            else fixed_shares(design, draw.going_on | opening)
+            for draw in draws
+        ]
+    )
+    allocation = dict(zip(arms.given, shares.mean(axis=0)[:, 0].tolist(), strict=True))
+    if len(draws) > 1:
+        return allocation, None, [_tie_caution(arms.given, draws, shares[:, :, 0])]
+    if (found := next_sizes(plan, look, totals, closed, shares[0])) is None:
+        return allocation, None, []
+    sizes, tied = found
+    note = (
+        f"Arms {_listed(arms.given, tied)} are tied for the next stage's odd patients. They are shown with the earlier "
+        "arms, but the design draws them by lot."
+    )
+    return allocation, dict(zip(arms.given, sizes.tolist(), strict=True)), [note] if tied.any() else []
+
+
+def _tie_caution(names: Sequence[str], draws: Sequence[Fates], shares: Array) -> str:
+    going_on = np.array([draw.going_on[:, 0] for draw in draws])
+    tied = going_on.any(axis=0) & ~going_on.all(axis=0)
+    cases = [
+        f"With {_listed(names, kept & tied)} going on, they are "
+        f"{', '.join(f'{name} {share:.4f}' for name, share in zip(names, row, strict=True) if share)}."
+        for kept, row in zip(going_on, shares, strict=True)
+    ]
+    return caution(
+        f"Arms {_listed(names, tied)} are tied, and keep_best has room for only {(going_on[0] & tied).sum()} of them. "
+        f"Choose by lot, as the design does. The next shares are those before the draw. {' '.join(cases)}",
+        "tie",
+    )
+
+
+def _listed(names: Sequence[str], chosen: Array) -> str:
+    *others, last = [show(name) for name, is_chosen in zip(names, chosen, strict=True) if is_chosen] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _notes(plan: Plan, look: int, totals: Data, fates: Fates, table: pl.DataFrame) -> list[str]:

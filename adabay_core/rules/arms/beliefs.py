@@ -1,6 +1,6 @@
 """What a block of trials' data say of each arm. Arrays have a row for each arm and a column for each trial."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,9 @@ from ..best.probabilities import ROUGH_ERROR, best_probabilities, within_probabi
 from ..data import Data, select
 from ..model import Model
 from .posteriors import ArmPosterior
+
+#: Gives distinct numbers by arm and trial. Of two arms that are tied, the one with the higher comes first.
+Lots = Callable[[], Array]
 
 
 class ArmModels:
@@ -83,15 +86,15 @@ class Beliefs:
                 values[rows] = found[name]
         return {"effect": known}
 
-    def _leader_by_effect(self, among: Array) -> Array:
-        """Under a prior on the effect: the arm whose effect has the most favourable posterior mean."""
-        means = np.full(among.shape, -np.inf)
+    def _effect_means(self, among: Array) -> Array:
+        """Under a prior on the effect: the posterior mean of each effect, with its sign set so that more is better."""
+        means = np.zeros(among.shape)
         for index, (arm, model) in enumerate(self.models.pairs.items()):
             if len(rows := np.flatnonzero(among[index])):
                 means[index, rows] = (
                     model.sign * model.effect_posterior(select(self._pair(arm, among[index]), rows)).mean()
                 )
-        return among & (np.arange(len(among))[:, None] == means.argmax(axis=0))
+        return means
 
     def best(self, among: Array, levels: Sequence[float] = (), worst: bool = False) -> Array:
         """The probability of being the best among some arms. It is rough, except where it is near one of the levels."""
@@ -110,23 +113,30 @@ class Beliefs:
         self._fill(found, among.any(axis=0), among, -self.models.sign if worst else self.models.sign, rough=False)
         return found
 
-    def leaders(self, among: Array, count: int) -> Array:
-        """Up to so many arms with the highest probability of being best. Ties go to the earlier arm."""
+    def leaders(self, among: Array, count: int, lots: Lots) -> Array:
+        """Up to so many arms with the highest probability of being best, or else the most favourable mean effect."""
         crowded = among & (among.sum(axis=0) > count)
         if not crowded.any():
             return among
+        rows = np.flatnonzero(crowded.any(axis=0))
         if self.models.is_on_effect:
-            return self._leader_by_effect(among)
-        found = np.where(crowded, self.best(crowded), -1)
-        ordered = np.sort(found, axis=0)
-        close = crowded.any(axis=0) & (ordered[-count] - ordered[-count - 1] <= 2 * ROUGH_ERROR)
-        self._fill(found, close, crowded, self.models.sign, rough=False)
-        found[~among] = -np.inf
-        kept, trials = np.zeros_like(among), np.arange(self.n)
-        for _ in range(count):
-            first = (found >= found.max(axis=0) - MARGIN).argmax(axis=0)
-            kept[first, trials], found[first, trials] = True, -np.inf
-        return kept & among
+            scores = self._effect_means(crowded)[:, rows]
+            tie = MARGIN * np.abs(scores).max(axis=0)
+        else:
+            found = np.where(crowded, self.best(crowded), -1)
+            ordered = np.sort(found, axis=0)
+            close = crowded.any(axis=0) & (ordered[-count] - ordered[-count - 1] <= 2 * ROUGH_ERROR)
+            self._fill(found, close, crowded, self.models.sign, rough=False)
+            scores, tie = found[:, rows], MARGIN
+        scores = np.where(crowded[:, rows], scores, -np.inf)
+        # Arms that tie with the last one to be kept take the places that are left by lot.
+        cut = np.sort(scores, axis=0)[-count]
+        ahead, kept = scores > cut + tie, among.copy()
+        kept[:, rows] = within = scores >= cut - tie
+        if (within.sum(axis=0) > count).any():
+            claims = np.where(ahead, np.inf, np.where(within, lots()[:, rows], -np.inf))
+            kept[:, rows] = claims >= np.sort(claims, axis=0)[-count]
+        return kept
 
     def within(self, among: Array, margin: float, level: float | None = None) -> Array:
         """For each trial, the probability that some arms all lie within a margin. Far from any level, it is rough."""

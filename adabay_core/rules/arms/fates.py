@@ -9,7 +9,7 @@ from ...base.arrays import Array
 from ...inputs.conditions import BEST, WORST, Condition
 from ...inputs.plan import Plan
 from ..verdicts import BITS, EFFICACY, OUTCOME_OF, OUTCOMES
-from .beliefs import Beliefs
+from .beliefs import Beliefs, Lots
 
 #: An arm's fate is the index of an outcome, or ``UNDECIDED`` while no rule has closed it.
 SUCCESS, HARMFUL, EQUIVALENT, FUTILE, INCONCLUSIVE, UNDECIDED = range(len(OUTCOMES) + 1)
@@ -23,7 +23,7 @@ class Fates(NamedTuple):
     stopped: Array
 
 
-def apply_rules(plan: Plan, look: int, beliefs: Beliefs, is_open: Array) -> Fates:
+def apply_rules(plan: Plan, look: int, beliefs: Beliefs, is_open: Array, lots: Lots) -> Fates:
     """Close the arms that meet a rule, and test those that are left again, until nothing changes."""
     arms, decision = plan.design.trial_arms, plan.decision
     rules = plan.rules.tested(look)
@@ -45,7 +45,7 @@ def apply_rules(plan: Plan, look: int, beliefs: Beliefs, is_open: Array) -> Fate
         _close(fates, is_open, np.all(holds, axis=0), EQUIVALENT)
     _close(fates, is_open, (arms.windows(plan.design.n_looks)[1] <= look)[:, None], INCONCLUSIVE)
     if look < len(decision.keep_best):
-        _close(fates, is_open, ~beliefs.leaders(is_open, decision.keep_best[look]), FUTILE)
+        _close(fates, is_open, ~beliefs.leaders(is_open, decision.keep_best[look], lots), FUTILE)
     return Fates(fates, is_open, stopped)
 
 
