@@ -22,6 +22,7 @@ from ..evaluate.boundary_rows import uses_standard_errors
 from ..evaluate.grid import grid_frame
 from ..evaluate.null_boundary import refuse_vector_control
 from ..evaluate.one_scenario import evaluate_named
+from ..evaluate.partial_nulls import is_global_null, is_higher, larger_error
 from ..evaluate.typical_errors import simulated_errors
 from ..evaluate.worst_case import WorstCase, default_worst_case, worst_case
 from ..inputs.conditions import BEST, WORST
@@ -51,9 +52,10 @@ class Findings:
     """``claims`` has, for each arm that is compared, the prior probability past each threshold or within each interval.
 
     ``aim`` is the interval in which the effect is claimed to lie, if the claim is one. ``largest`` is the null with the
-    most type I error. With several arms, ``curve_arm`` is the one that moves along the curve. ``nulls`` and
-    ``alternatives`` name the scenarios in which a success is known to be false, and to be true. ``assumed`` has
-    any data at which the boundaries are stated.
+    most type I error. With several arms it is a global null, ``partial_null`` is any other scenario whose family-wise
+    error is higher still, and ``curve_arm`` is the arm that moves along the curve. ``nulls`` and ``alternatives`` name
+    the scenarios in which a success is known to be false, and to be true. ``assumed`` has any data at which the
+    boundaries are stated.
     """
 
     results: Mapping[str, OperatingCharacteristics]
@@ -70,6 +72,7 @@ class Findings:
     nulls: tuple[str, ...] = ()
     alternatives: tuple[str, ...] = ()
     assumed: Mapping[str, float] = attrs.field(factory=dict)
+    partial_null: OperatingCharacteristics | None = None
 
     @property
     def notes(self) -> list[str]:
@@ -161,10 +164,16 @@ def _for_several_arms(
     worst = (
         default_worst_case(judge, nulls, settings) if control is None else worst_case(judge, control, nulls, settings)
     )
-    largest = None if worst is None else max([worst.oc, *results.values()], key=lambda oc: oc.fwer or 0)
+    largest, partial = None, None
+    if worst is not None:
+        level = [oc for name, oc in results.items() if all(are_null[name]) and is_global_null(oc)]
+        largest = max([worst.oc, *level], key=lambda oc: oc.fwer or 0)
+        others = [oc for oc in (worst.partial_null, *results.values()) if oc is not None and oc not in level]
+        partial = max((oc for oc in others if is_higher(oc, worst.oc)), key=larger_error, default=None)
     found = Findings(results, effective_sizes(plan), _claims(judge, aim), aim, None, curve, held, worst, largest, arm)
     return attrs.evolve(
         found,
+        partial_null=partial,
         nulls=tuple(name for name, arms in are_null.items() if arms and all(arms)),
         alternatives=tuple(name for name, arms in are_null.items() if not all(arms)),
     )

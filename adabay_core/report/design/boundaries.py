@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ...display.numbers import number, percent
 from ...engine.result.wording import enrolment_unit, shown_outcomes
 from ...evaluate.boundary_plot import plot_boundaries
+from ...inputs.calendar.timeline import timeline
 from ..document import Figure, Heading, Paragraph, Part, Table, by_column
 from ..fixed_design import fixed_size
 from ..frequentist import name_of_test, nominal_p
@@ -69,9 +70,16 @@ def _fixed_design(subject: Subject) -> Iterator[Part]:
         f"{fixed.statistic}. It was evaluated under the scenarios {names[0]} and {names[1]}, with its critical value "
         f"set under the first. {how}"
     )
-    rows = [[f"Maximum size ({design.unit})", number(design.schedule[-1], 7), size]]
+    rows = [[f"Maximum size ({design.unit})", number(subject.plan.max_size, 7), size]]
     for name, oc in zip(names, (null, alternative), strict=True):
+        if subject.enrolment_differs and enrolment_unit(oc) == design.unit:
+            enrolled = fixed.size * _recruits_per_outcome(subject)
+            rows.append([f"Expected enrolment: {name}", number(oc.expected_enrolled), number(enrolled)])
         rows.append([f"Expected size: {name}", number(oc.expected_sample_size), size])
-        if any(oc.decision.stop_enrolment) and enrolment_unit(oc) == design.unit and oc.expected_enrolled:
-            rows.append([f"Expected enrolment: {name}", number(oc.expected_enrolled), size])
     yield Table(["Size", "This design", "Fixed design"], rows, "The sizes of the two designs.", key="fixed")
+
+
+def _recruits_per_outcome(subject: Subject) -> float:
+    """A fixed design must replace its dropouts too."""
+    enrolled = timeline(subject.design, subject.plan.accrual).get("enrolled")
+    return 1 if enrolled is None else float(enrolled.mean[-1] / subject.design.schedule[-1])

@@ -8,12 +8,13 @@ from ...display.numbers import number, settings, words
 from ...engine.result.frames import arm_column
 from ...engine.result.text import notes_of
 from ...engine.result.wording import shown_outcomes
+from ...evaluate.partial_nulls import describe_partial_null, partial_null_in_words
 from ...evaluate.plots import plot_grid
 from ...inputs.decision import can_fail_early
 from ...inputs.scenario import parameter_key
 from ...inputs.wording import alpha_label
 from ..document import Figure, Heading, Paragraph, Part
-from .subject import Subject
+from .subject import Subject, sentences
 
 
 def draw_target(ax: Axes, target: float | None) -> None:
@@ -52,6 +53,11 @@ def power(subject: Subject) -> Iterator[Part]:
         for ending in shown_outcomes(subject.first):
             way = "an inconclusive ending" if ending == "inconclusive" else f"ending for {ending}"
             plots[ending] = f"The chance of {way}."
+    if subject.enrolment_differs:
+        plots["expected_enrolled"] = "The trial's expected enrolment."
+    targets = {"eff_prob": subject.target("power_target")}
+    if arm is not None:
+        targets[arm_column("eff_prob", arm)] = subject.target("power_target", arm)
     held = f", with {settings(found.curve_settings)}" if found.curve_settings else ""
     trials = f" Each point has {number(n, 11)} trials, with one seed for all." if (n := curve["n_trials"][0]) else ""
     yield Heading("Power and expected size")
@@ -59,9 +65,19 @@ def power(subject: Subject) -> Iterator[Part]:
     for y, caption in plots.items():
 
         def draw(ax: Axes, y: str = y) -> None:
-            draw_target(plot_grid(curve, ax, x=x, y=y), subject.target("power_target") if y == "eff_prob" else None)
+            draw_target(plot_grid(curve, ax, x=x, y=y), targets.get(y))
 
         yield Figure(caption, draw)
+
+
+def partial_null_sentence(subject: Subject) -> str:
+    """The family-wise error where it is above the global null's, or nothing if no such scenario was found."""
+    if (oc := subject.found.partial_null) is None:
+        return ""
+    return (
+        f"Under a partial null, in which {partial_null_in_words(oc)}, the family-wise error is higher: the largest "
+        f"found is {describe_partial_null(oc)}."
+    )
 
 
 def type_i_error(subject: Subject) -> Iterator[Part]:
@@ -79,8 +95,12 @@ def type_i_error(subject: Subject) -> Iterator[Part]:
             ", with non-binding rules ignored," if can_fail_early(decision) and not decision.futility_binding else ""
         )
         text = (
-            f"The curve has every {held}. The largest family-wise error{ignored} over the range drawn and the "
-            f"scenarios above is {figure}. Outside that range, or with other arms truly better, it may be larger."
+            f"The curve is under the global null, with every {held}. The largest such family-wise error{ignored} over "
+            f"the range drawn and the scenarios above is {figure}. "
+        )
+        text += sentences(
+            partial_null_sentence(subject) or "No partial null that was tried has a clearly higher error.",
+            "At other true values it may be larger.",
         )
     else:
         held = "{:g} or at {:g}".format(*found.aim) if found.aim else f"{design.delta_null:g}"

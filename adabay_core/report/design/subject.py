@@ -1,5 +1,6 @@
 """What the sections of a design report share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,16 +11,20 @@ from ...base.checks import canonical
 from ...display.numbers import percent, with_error
 from ...engine.dispatch import evaluate_all
 from ...engine.result.characteristics import OperatingCharacteristics
+from ...engine.result.wording import enrolment_unit
 from ...inputs.design import Design
 from ...inputs.file.design_file import DesignFile
 from ...inputs.plan import Plan
 from ...inputs.scenario import as_scenario
 from ...rules.judge import Judge
+from ...search.arms.goals import ALL, ANY
 from ...workers.settings import Settings
 from ..findings import Findings, lighter
 
 # An exact report takes no seed, so whatever it must still simulate has this one.
 _FIXED_SEED = 1
+# Sizes this close, relatively, differ only by rounding.
+_SAME_SIZE = 1e-6
 
 
 @attrs.frozen
@@ -70,10 +75,31 @@ class Subject:
         names = self.found.alternatives
         return next((name for name in names if canonical(name) == wanted), names[0] if names else None)
 
-    def target(self, name: str) -> float | None:
-        """``alpha_target`` or ``power_target``, if the file's calibration has it."""
+    def target(self, name: str, power: str = ANY) -> float | None:
+        """``alpha_target`` or ``power_target``, if the calibration has it. The latter is for one kind of power."""
         value = self.file.calibration.get(name)
+        if name == "power_target" and power != self.power_kind:
+            return None
         return value if isinstance(value, float) and 0 < value < 1 else None
+
+    @property
+    def power_kind(self) -> str:
+        """Whose success the calibration counts as power: "any" arm's, "all" the better arms', or one named arm's."""
+        arms, stated = self.design.trial_arms, str(self.file.calibration.get("power", ANY))
+        kinds = (*arms.treatments, ALL) if arms.are_several else ()
+        return next((kind for kind in kinds if canonical(kind) == canonical(stated) != ANY), ANY)
+
+    @property
+    def enrolment_differs(self) -> bool:
+        """Whether the expected size is not the expected number enrolled, under some scenario."""
+        return any(
+            oc.expected_enrolled is not None
+            and (
+                enrolment_unit(oc) != oc.unit
+                or not math.isclose(oc.expected_enrolled, oc.expected_sample_size, rel_tol=_SAME_SIZE)
+            )
+            for oc in self.found.results.values()
+        )
 
     def evaluate(self, plan: Plan, effects: Sequence[Mapping[str, Any]]) -> list[OperatingCharacteristics]:
         """Evaluate further scenarios, under the file's plan or another."""
