@@ -45,15 +45,24 @@ def _scenario(subject: Subject, name: str, oc: OperatingCharacteristics) -> Iter
     looks = wording.look_table(oc)
     yield by_column(looks, "The chance of ending at each look.", text=())
     success = "Power" if name in subject.found.alternatives else "Success"
-    cumulative = {subject.error_name: oc.alpha_at_look} if is_null else {success: oc.eff_prob_at_look}
+    # With several arms, a success can come looks before the trial ends.
+    several = design.trial_arms.are_several
+    errors, successes = (
+        (oc.fwer_at_look, oc.first_eff_prob_at_look) if several else (oc.alpha_at_look, oc.eff_prob_at_look)
+    )
+    cumulative = {subject.error_name: errors} if is_null else {success: successes}
     cumulative |= {"Ended without success": oc.fut_prob_at_look, "Ended for any reason": oc.stop_prob_at_look}
-    totals = {label: np.minimum(np.cumsum(values), 1) for label, values in cumulative.items()}
+    totals = {label: np.minimum(np.cumsum(values or ()), 1) for label, values in cumulative.items()}
     totals["Ended for any reason"][-1] = 1  # the sum lacks only what an exact result truncates
     waits = any(oc.decision.stop_enrolment)
     ways = "The ways on from each look, as shares of all trials." if waits else "Where and why the trial stops."
     if design.n_looks > 1:
         columns = {label: [percent(p) for p in values] for label, values in totals.items()}
         caption = "Cumulative: by the end of each look."
+        if several:
+            caption += " A success in any arm counts from the look at which it comes, even if the trial goes on."
+        if waits:
+            caption += " A trial that stops enrolling counts at that look, though its result comes later."
         if is_null and can_fail_early(oc.decision) and not oc.futility_binding:
             caption += " The type I error ignores non-binding rules, and the other columns obey them."
         yield by_column({"Look": looks["Look"], **columns}, caption, text=())
@@ -66,7 +75,9 @@ def _scenario(subject: Subject, name: str, oc: OperatingCharacteristics) -> Iter
             target = subject.target("power_target")
         # A type I error would be lost on the scale of the other lines.
         drawn = {subject.error_name: totals[subject.error_name]} if is_null else totals
-        caption = "The cumulative type I error." if is_null else "The cumulative chance of having ended."
+        caption = (
+            "The cumulative type I error." if is_null else "The cumulative chances of a success, and of having ended."
+        )
         yield Figure(caption, functools.partial(_plot_cumulative, drawn, target))
     if by_arm:
         if design.trial_arms.are_several:
