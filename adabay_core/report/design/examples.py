@@ -129,7 +129,8 @@ def _totals(subject: Subject, statistics: Mapping[str, Any]) -> str:
 def _probabilities(judge: Judge, look: int, data: Data, measures: Mapping[Any, Any]) -> str:
     """What each of a look's criteria reads, as the rules state it. With no rule, it is the probability of the claim."""
     design, lines = judge.plan.design, {}
-    conditions = [item for rule in judge.rules.tested(look).values() for item in rule]
+    # A predictive criterion is settled at the last look, where a level outside 0 to 1 stands in for it.
+    conditions = [item for rule in judge.rules.tested(look).values() for item in rule if -1 < item.level < 2]
     for condition in conditions:
         measure = float(condition.measure(measures)[0])
         is_rough = is_predictive(condition.threshold) and judge.model.predicts_itself

@@ -57,8 +57,12 @@ def _how_rules_apply(subject: Subject) -> Iterator[str]:
         )
     else:
         yield "The trial stops at the first look where a rule holds."
-    if len(stated := [words(rule) for rule in ALL_RULES if any(getattr(decision, rule))]) > 1:
-        yield f"If several hold, the first in this order decides: {', '.join(stated)}."
+    stated = [rule for rule in ALL_RULES if any(getattr(decision, rule))]
+    together = ["equivalence"] if several and not subject.design.trial_arms.has_control else []
+    if len(in_turn := [words(rule) for rule in stated if rule not in together]) > 1:
+        yield f"If several hold, the first in this order decides: {', '.join(in_turn)}."
+    if together and any(decision.equivalence):
+        yield "Equivalence is tested last, on all the arms that are still open, and closes them together."
     who = "An arm that meets no rule at its" if several else "A trial that meets no rule at the"
     yield f"{who} last look is inconclusive."
     if not (shown_outcomes(subject.first) or several or any(decision.stop_enrolment)):
@@ -67,6 +71,8 @@ def _how_rules_apply(subject: Subject) -> Iterator[str]:
         listed = " and ".join(filter(None, [", ".join(early[:-1]), early[-1]]))
         treats = "counts on" if decision.futility_binding else "ignores"
         yield f"Stops for {listed} are {binding_label(decision)}, so the type I error {treats} them."
+    if decision.keep_best and not decision.futility_binding:
+        yield "Keeping only the best arms always binds, so the type I error counts on it."
     if subject.found.simulates_prediction:
         yield (
             "The predictive probabilities are simulated from all of a trial's data, so the rules have no table of "
