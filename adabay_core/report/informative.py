@@ -71,7 +71,7 @@ def with_priors(plan: Plan, mixtures: Mapping[Owner, Mixture]) -> Plan:
 class Yardstick:
     """Judges priors against their trial.
 
-    ``typical`` has a likely value of each arm's parameter and, for the effect, the trial's likely standard error.
+    ``typical`` has a likely value of each arm's parameter and, under ``None``, the trial's likely standard error.
     """
 
     plan: Plan
@@ -149,7 +149,7 @@ class Yardstick:
         return self.plan.design.schedule[-1] / len(self.plan.design.trial_arms.names)
 
     def _worth(self, owner: Owner, part: Any) -> float:
-        """A component's worth, as a multiple of the most that a vague prior has. With no measure, it is infinite."""
+        """A component's worth, as a multiple of the most that a vague prior has."""
         if owner is None:
             if (unit := unit_sd(self.plan.design.description, self.plan.design)) is not None:
                 return (unit / part.sd) ** 2 / (2 * _FEW)
@@ -187,7 +187,7 @@ class Yardstick:
         with suppress(InputError):
             if information := registry.get(design.endpoint).call("describe_information", options=options):
                 return float(information.by_moments(mean, sd**2)) / _FEW
-        return math.inf
+        return (self.typical.get(None, 0) / sd) ** 2 / _SMALL_SHARE
 
     def _takes_sides(self, owner: Owner, prior: Mixture) -> bool:
         """A wide prior for a mean or an effect pulls the estimate if it is centred far from what it is set against."""

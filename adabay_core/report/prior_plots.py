@@ -5,7 +5,6 @@ import math
 from ..display.axes import GREY, Axes, literal
 from ..display.escaping import short_names
 from ..display.numbers import words
-from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.wording import link_label
 from ..priors.mixture import Mixture
@@ -28,7 +27,7 @@ def arm_titles(plan: Plan) -> dict[str, str]:
 def plot_priors(plan: Plan, ax: Axes) -> Axes:
     """Each arm's prior under its own name. Arms with the same prior share a line."""
     if plan.prior.effect is not None:
-        return _plot_effect_prior(plan.prior.effect, plan.design, ax)
+        return _plot_effect_prior(plan.prior.effect, plan, ax)
     if list(arm_titles(plan).values()) in _PLAIN_TITLES:
         return plan.prior.plot(ax)
     priors, sharing = list(plan.prior.arms.values()), dict[int, list[str]]()
@@ -43,9 +42,11 @@ def plot_priors(plan: Plan, ax: Axes) -> Axes:
     return plot_arms(labelled, plan.design.description.parameter.label, ax)
 
 
-def _plot_effect_prior(prior: Mixture, design: Design, ax: Axes) -> Axes:
+def _plot_effect_prior(prior: Mixture, plan: Plan, ax: Axes) -> Axes:
     """The density on the link scale, with the null. A ratio's own values are marked along the top."""
-    ax.axvline(design.scale.link(design.delta_null), color=GREY, linestyle=":")
+    design = plan.design
+    for null in plan.rules.claimed_interval or [design.delta_null]:
+        ax.axvline(design.scale.link(null), color=GREY, linestyle=":")
     plot_arms({"Prior": prior}, link_label(design), ax)
     if legend := ax.get_legend():
         legend.remove()

@@ -60,8 +60,9 @@ def yardstick(plan: Plan, result: Analysis) -> Yardstick:
         if all(np.ndim(totals.get(key)) == 0 and totals.get(key) for key in ("events", "exposure")):
             typical[arm] = totals["events"] / totals["exposure"]
     errors = [found.standard_error for found in posterior.fit.estimates.values()] if posterior.fit else []
+    errors += [mixture.std() for mixture in posterior.arms.values()]
     if known := [error for error in errors if math.isfinite(error)]:
-        typical[None] = max(known)
+        typical[None] = max(known) if posterior.fit else min(known)
     return Yardstick(plan, typical)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...contract import registry
 from ...display.numbers import number, percent, statement, words
 from ...inputs.wording import describe_analysis, link_label, tail_label
 from ...priors.mixture import Mixture
@@ -37,13 +38,16 @@ def _on_the_effect(subject: Subject, prior: Mixture) -> Iterator[Part]:
     yield Paragraph(" ".join(describe_analysis(design, plan.prior)))
     yield Paragraph("estimate ~ Normal(delta, standard error²)", "formula")
     yield Paragraph(f"delta = {link_label(design)} ~ {prior.formula()}", "formula")
+    if design.trial_arms.are_several:
+        yield Paragraph("Each treatment arm's effect has this prior to itself, so no arm borrows from another.")
     with np.errstate(over="ignore"):
         low, median, high = design.scale.unlink(np.array([prior.ppf(0.025), _median(prior), prior.ppf(0.975)]))
     rows = [["Median", f"{median:.4g}"], ["95% interval", f"{low:.4g} to {high:.4g}"]]
     for threshold, p in next(iter(subject.found.claims.values())).items():
         rows.append([f"{tail_label(design, threshold, True)}, before any data", percent(p)])
     yield Table(["Prior", words(design.effect_scale).capitalize()], rows, "The prior on the effect.", key="priors")
-    caption = f"The prior density of the {link_label(design)}. The dotted line is the null."
+    marks = "lines are the ends of the interval that is claimed" if subject.found.aim else "line is the null"
+    caption = f"The prior density of the {link_label(design)}. The dotted {marks}."
     yield Figure(caption, functools.partial(plot_priors, plan))
     if prior.diagnostics:
         yield Figure(f"{prior.diagnostics}.", prior.plot)
@@ -65,7 +69,7 @@ def _on_the_arms(subject: Subject) -> Iterator[Part]:
     yield _prior_table(subject, titles)
     if subject.found.effective_sizes:
         elir = " ELIR is the expected local information ratio." if "ELIR" in subject.found.effective_sizes else ""
-        yield Paragraph(f"The effective size is what a prior is worth, in {design.unit}.{elir}", "quiet")
+        yield Paragraph(f"The effective size is what a prior is worth, in {_unit_of_worth(subject)}.{elir}", "quiet")
     if not arms.are_several:
         claims = [statement(tail_label(design, x, True), percent(p)) for x, p in subject.found.claims["t"].items()]
         yield Paragraph(f"The prior probability of the claim, before any data: {'; '.join(claims)}.")
@@ -79,7 +83,7 @@ def _on_the_arms(subject: Subject) -> Iterator[Part]:
 def _likelihood(subject: Subject) -> Iterator[Part]:
     endpoint = subject.design.description
     symbol, fields = endpoint.parameter.names[0], [field.name for field in endpoint.data_fields]
-    families = {prior.family for prior in subject.plan.prior.arms.values()}
+    families = {subject.plan.prior.arms[arm].family for arm in subject.design.trial_arms.names}
     whose = "The arm's" if subject.design.trial_arms.is_single else "Each arm's"
     lead = f"{whose} parameter, {symbol}, is its {endpoint.parameter.label}."
     known = [(name, form) for family, needs, name, form in _LIKELIHOODS if family in families and needs <= set(fields)]
@@ -87,7 +91,7 @@ def _likelihood(subject: Subject) -> Iterator[Part]:
     yield Paragraph(sentences(lead, f"The likelihood is {stated}."))
     for formula in dict.fromkeys(form for _, form in known):
         yield Paragraph(formula.format(symbol), "formula")
-    if any(len(prior.weights) > 1 for prior in subject.plan.prior.arms.values()):
+    if any(len(subject.plan.prior.arms[arm].weights) > 1 for arm in subject.design.trial_arms.names):
         yield Paragraph(
             "The data update each component of a mixture prior, and move weight to those that predicted them best."
         )
@@ -104,7 +108,7 @@ def _prior_table(subject: Subject, titles: dict[str, str]) -> Table:
         "95% interval": ["{:.4g} to {:.4g}".format(*prior.ppf([0.025, 0.975])) for prior in priors.values()],
     }
     for how, sizes in found.effective_sizes.items():
-        columns[f"Effective size, {how} ({design.unit})"] = [number(sizes[arm], 3) for arm in priors]
+        columns[f"Effective size, {how} ({_unit_of_worth(subject)})"] = [number(sizes[arm], 3) for arm in priors]
     caption = "The prior, and what it is worth." if len(priors) == 1 else "Each arm's prior, and what it is worth."
     if not design.trial_arms.are_several:
         header, *rows = ([label, *cells] for label, cells in columns.items())
@@ -114,6 +118,11 @@ def _prior_table(subject: Subject, titles: dict[str, str]) -> Table:
             percent(found.claims[arm][threshold]) if arm in found.claims else "-" for arm in priors
         ]
     return by_column(columns, caption, key="priors")
+
+
+def _unit_of_worth(subject: Subject) -> str:
+    """That of the endpoint's first schedule. A hazard's prior is worth events, even if the looks go by time."""
+    return registry.get(subject.design.endpoint).endpoint.schedule.unit
 
 
 def _median(prior: Mixture) -> float:
