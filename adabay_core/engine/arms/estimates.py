@@ -4,7 +4,6 @@ import attrs
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.checks import ARMS
 from ...rules.arms.fates import UNDECIDED
 from ...rules.data import select
 from ..estimates import Estimator
@@ -58,7 +57,7 @@ class ArmEstimator:
             return [(estimator.true_effect, rows)]
         design, (count, control, treatment) = estimator.model.design, self._totals[arm][:, rows]
         stages = [self._setting.truth_in_stage(arm, stage).parameter for stage in range(design.n_looks)]
-        by_stage = design.scale.effect(*(np.array([truth[role] for truth in stages]) for role in ARMS), design)
+        by_stage = np.array([design.scale.effect(truth["c"], truth["t"], design) for truth in stages])
         with np.errstate(all="ignore"):  # an arm may close before it has any outcomes
             effects = design.scale.effect(control / count, treatment / count, design)
         effects = np.where(count > 0, effects, estimator.true_effect)

@@ -198,7 +198,7 @@ def _next_stage(
 
 def _tie_caution(names: Sequence[str], draws: Sequence[Fates], shares: Array) -> str:
     going_on = np.array([draw.going_on[:, 0] for draw in draws])
-    tied = going_on.any(axis=0) & ~going_on.all(axis=0)
+    tied = going_on.min(axis=0) != going_on.max(axis=0)
     cases = [
         f"With {_listed(names, kept & tied)} going on, they are "
         f"{', '.join(f'{name} {share:.4f}' for name, share in zip(names, row, strict=True) if share)}."
