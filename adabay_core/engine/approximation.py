@@ -11,6 +11,7 @@ from ..base.arrays import Array
 from ..base.cautions import caution
 from ..base.checks import show
 from ..inputs.design import Design
+from ..inputs.design_prior import DesignPrior
 from ..inputs.plan import Plan
 from ..inputs.prior import regression_of
 from ..inputs.scenario import Scenario
@@ -29,11 +30,13 @@ _MATERIAL_SHARE = 0.05
 
 
 def with_approximation_notes(
-    oc: OperatingCharacteristics, judge: Judge, scenario: Scenario
+    oc: OperatingCharacteristics, judge: Judge, scenario: Scenario | DesignPrior
 ) -> OperatingCharacteristics:
     """The same result, with a caution if trials, or any of their arms, often end on few events."""
     plan = judge.plan
-    if plan.follows_arms([scenario]):
+    if plan.prior.effect is None:
+        return oc
+    if plan.is_by_arm or scenario.drift:
         shares = _sparse_share_by_arm(plan, scenario)
     else:
         shares = {"t": _sparse_share(oc, judge, scenario)}
@@ -61,7 +64,7 @@ def _is_sparse(design: Design, pair: Data, n: int) -> Array:
     return np.broadcast_to(events is not None and np.less(events, regression_of(design).fewest), n)
 
 
-def _sparse_share(oc: OperatingCharacteristics, judge: Judge, scenario: Scenario) -> float:
+def _sparse_share(oc: OperatingCharacteristics, judge: Judge, scenario: Scenario | DesignPrior) -> float:
     """For fixed arms: the sum over looks of P(stop there) times P(few events, given that stop)."""
     plan, design = judge.plan, judge.plan.design
     block = Block(Trials(design, plan.prior, plan.accrual, scenario, _PILOT_TRIALS, 0), 0)
@@ -81,7 +84,7 @@ def _sparse_share(oc: OperatingCharacteristics, judge: Judge, scenario: Scenario
     return share
 
 
-def _sparse_share_by_arm(plan: Plan, scenario: Scenario) -> dict[str, float]:
+def _sparse_share_by_arm(plan: Plan, scenario: Scenario | DesignPrior) -> dict[str, float]:
     """For each treatment arm: the share of trials in which it and its own controls have few events at its last test."""
     setting = ArmTrials(plan, scenario, _PILOT_TRIALS, 0).setting(0, _PILOT_TRIALS)
     counts: Counter[str] = Counter()

@@ -36,8 +36,6 @@ def evaluate(judge: Judge, scenario: Scenario, settings: Settings) -> OperatingC
 def evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings) -> list[OperatingCharacteristics]:
     """Evaluate scenarios, all exactly or else all by simulation with one seed."""
     results = _evaluate_all(judge, scenarios, settings)
-    if judge.plan.prior.effect is None:
-        return results
     return [with_approximation_notes(oc, judge, scenario) for oc, scenario in zip(results, scenarios, strict=True)]
 
 

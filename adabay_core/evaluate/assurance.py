@@ -6,6 +6,7 @@ import attrs
 
 from ..base.checks import public
 from ..engine import tally as column
+from ..engine.approximation import with_approximation_notes
 from ..engine.arms.evaluate import evaluate_arms
 from ..engine.exact.belief_recursion import exact_assurance
 from ..engine.exact.recursion import NotExact
@@ -102,12 +103,13 @@ def assurance(
     }
     if plan.follows_arms([scenario]):
         oc = with_cautions(evaluate_arms(plan, truth_source, record, settings), cautions)
-        return _with_false_success(oc, oc.fwer_as_run or 0.0)
+        return _with_false_success(with_approximation_notes(oc, Judge(plan), truth_source), oc.fwer_as_run or 0.0)
     judge, notes = Judge(plan), list[str](cautions)
     if settings.method != "simulate":
         try:
             tally, lost = exact_assurance(judge, truth_source.arms, scenario.truth, settings)
             oc = characteristics(plan, record, BlockResult(tally, {}), notes=notes, truncated_mass=lost)
+            oc = with_approximation_notes(oc, judge, truth_source)
             return _with_false_success(oc, tally[:, column.FALSE_SUCCESS].sum())
         except NotExact as reason:
             if settings.method == "exact":
@@ -115,6 +117,7 @@ def assurance(
             notes.append(f"{reason} This result is simulated.")
     result = simulate(judge, truth_source, settings)
     oc = characteristics(plan, record, result, settings.n_trials, settings.seed, notes)
+    oc = with_approximation_notes(oc, judge, truth_source)
     return _with_false_success(oc, result.tally[:, column.FALSE_SUCCESS].sum() / settings.n_trials)
 
 

@@ -1,6 +1,7 @@
 """Evaluating a design under one scenario."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import attrs
 
@@ -8,6 +9,7 @@ from ..base.arrays import Array
 from ..base.cautions import gathered_warnings
 from ..base.checks import flag, public, show
 from ..base.errors import ArgumentError, InputError
+from ..engine.approximation import with_approximation_notes
 from ..engine.cache.cache import Cache, CacheView
 from ..engine.cache.rescore import plan_on, rescore, scenario_of
 from ..engine.dispatch import evaluate, evaluate_all
@@ -103,8 +105,11 @@ def evaluate_design(
                 raise InputError(f"{name} has no use with a cache, whose trials are already simulated. Remove it.")
         view = CacheView.of(cache, look_subset)
         cached = scenario_of(cache)
-        cautions = cautions_about(plan_on(view, decision), [] if cached is None else [cached])
-        return with_cautions(rescore(view, decision, settings), cautions)
+        plan = plan_on(view, decision)
+        cautions, oc = cautions_about(plan, [] if cached is None else [cached]), rescore(view, decision, settings)
+        with suppress(InputError):  # a cache holds no counts of events, and may lack the callback that a pilot needs
+            oc = oc if cached is None else with_approximation_notes(oc, Judge(plan), cached)
+        return with_cautions(oc, cautions)
     if look_subset is not None:
         raise InputError("look_subset picks among a cache's looks. Without a cache, give the design those looks alone.")
     given = {"design": design, "prior": prior, "decision": decision, "effect": effect}

@@ -124,3 +124,13 @@ def test_a_late_arm_counts_only_its_own_events_and_its_concurrent_controls():
     design["d_per_look"] = [200, 900]
     oc = ab.evaluate_design(design, PRIOR, decision, effect, accrual={"rate": 30}, n_trials=50, seed=1)
     assert "approximation" not in repr(oc.notes)
+
+
+def test_a_cache_and_an_assurance_get_the_caution_too():
+    design = {"endpoint": "binary", "n_per_look": [60], "effect_scale": "odds_ratio"}
+    prior, rule = {"effect": ab.Normal(0, 2)}, {"efficacy": {"threshold_prob": 0.975}}
+    cache = ab.build_cache(design, prior, {"theta_c": 0.05, "theta_t": 0.1}, n_trials=200)
+    with pytest.warns(ab.AdabayWarning, match="normal approximation"):
+        ab.evaluate_design(cache, rule)
+    with pytest.warns(ab.AdabayWarning, match="normal approximation"):
+        ab.assurance(design, prior, rule, {"c": 0.05, "t": ab.Beta(5, 45)}, n_trials=200)

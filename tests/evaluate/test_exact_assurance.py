@@ -96,6 +96,7 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:About .* of trials end on fewer")  # these trials are small
 @pytest.mark.parametrize("name", CASES)
 def test_exact_and_simulated_assurance_agree(name):
     exact, simulated = ab.assurance(*CASES[name], method="exact"), ab.assurance(*CASES[name], seed=1)
