@@ -322,7 +322,7 @@ def has_one_control(scenario: Scenario, judge: Judge) -> bool:
     design = judge.plan.design
     if vector_control(design):
         return False
-    stated = all(parameter_key(design, arm) in scenario.values for arm in design.trial_arms.names)
+    stated = {arm for key, (_, arm) in arm_keys(design).items() if key in scenario.values} == {*design.trial_arms.names}
     if design.trial_arms.are_several:
         return stated and not any(np.ndim(value) for value in scenario.truth.parameter.values())
     return stated and true_effect(scenario, design) is not None

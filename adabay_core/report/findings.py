@@ -266,7 +266,10 @@ def _span(judge: Judge, scenario: Scenario, settings: Settings) -> tuple[float, 
     if not math.isfinite(null) or 1e-9 * abs(null) < judge.model.sign * step < math.inf:
         return null, step
     # No scenario has a benefit, so look for one that the trial would probably detect.
-    fixed, quick = _control(judge, scenario), attrs.evolve(settings, n_trials=500, progress=False)
+    fixed, quick = (
+        _others(judge, scenario) | _control(judge, scenario),
+        attrs.evolve(settings, n_trials=500, progress=False),
+    )
     for step in judge.model.sign * (arm_sigma(design, design.trial_arms.names[0]) or 1) * 2.0 ** np.arange(-7, 3):
         if any(
             evaluate(judge, item, quick).eff_prob > 0.6

@@ -118,3 +118,10 @@ def test_the_worst_is_over_every_nulls_settings_in_any_order():
     for given in (nulls, nulls[::-1]):
         assert default_worst_case(Judge(plan), given, Settings.read()).alpha >= dispersed > 0.05
         assert worst_case(Judge(plan), (0.9, 1.1), given, Settings.read()).alpha >= dispersed
+
+
+def test_a_null_that_is_given_by_medians_has_a_worst_case():
+    design, prior = {"endpoint": "tte", "d_per_look": [40]}, {"default": ab.Gamma(0.01, 0.01)}
+    plan = Plan.read(design, prior, {"efficacy": {"threshold_prob": 0.975}}, {"rate": 10})
+    null = as_scenario({"median_c": 6, "median_t": 6}, plan.design, plan.accrual)
+    assert 0.01 < default_worst_case(Judge(plan), [null], Settings.read(n_trials=2000, seed=1)).alpha < 0.05
