@@ -23,7 +23,7 @@ from ..inputs.design import Design, DesignLike, as_design
 from ..inputs.pairs import pair_design
 from ..inputs.prior import Prior, PriorLike, as_prior
 from ..priors.families import Normal
-from ..priors.mixture import Mixture
+from ..priors.mixture import Mixture, updated
 from .arms.beliefs import ArmModels
 from .arms.controls import lacks_controls, late_arms
 from .arms.posteriors import ArmPosterior
@@ -308,10 +308,10 @@ def posterior(
 
 def _updated_effect(prior: Mixture, found: Estimate) -> Mixture:
     if math.isinf(found.standard_error):
-        return Mixture(prior.weights, prior.components)
+        return updated(prior, prior.weights, prior.components)
     after = effect_posterior(prior, np.array([found.estimate]), np.array([found.standard_error]))
     means, sds = after.means[:, 0].tolist(), after.sds[:, 0].tolist()
-    return Mixture(after.weights[:, 0], [Normal(mean, sd) for mean, sd in zip(means, sds, strict=True)])
+    return updated(prior, after.weights[:, 0], [Normal(mean, sd) for mean, sd in zip(means, sds, strict=True)])
 
 
 def posterior_of(design: Design, prior: Prior, evidence: Evidence) -> Posterior:
@@ -322,16 +322,16 @@ def posterior_of(design: Design, prior: Prior, evidence: Evidence) -> Posterior:
         return Posterior(design, immutabledict(), effects=immutabledict(effects), fit=fit)
     models = ArmModels(design, prior).pairs if arms.are_several else dict.fromkeys(arms.names, Model(design, prior))
 
-    def updated(arm: str, fields: Any) -> Mixture:
+    def given(arm: str, fields: Any) -> Mixture:
         if fields is None:
             return prior.arms[arm]
         family: Any = type(prior.arms[arm].components[0])
         weights, values = zip(*models[arm].update(arms.role(arm), one_trial({arm: fields})[arm]), strict=True)
         components = [family(**{name: value.item() for name, value in item.items()}) for item in values]
-        return Mixture(np.ravel(weights), components)
+        return updated(prior.arms[arm], np.ravel(weights), components)
 
     return Posterior(
         design,
-        immutabledict({arms.name_of(arm): updated(arm, totals.get(arm)) for arm in arms.with_priors}),
-        concurrent_controls=immutabledict({arm: updated(arms.names[0], fields) for arm, fields in controls.items()}),
+        immutabledict({arms.name_of(arm): given(arm, totals.get(arm)) for arm in arms.with_priors}),
+        concurrent_controls=immutabledict({arm: given(arms.names[0], fields) for arm, fields in controls.items()}),
     )
