@@ -30,6 +30,18 @@ def as_path(value: Any) -> Path:
     return Path(value).expanduser()
 
 
+def check_encoding(name: Any) -> str:
+    """Python's own name for the encoding that a user has named."""
+    try:
+        "a".encode(name).decode(name, errors="replace")
+        return codecs.lookup(name).name
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"encoding is {show(name)}, which is not a known encoding of text. Give one such as utf-8, cp1252, "
+            "shift_jis, gbk or euc_kr."
+        ) from None
+
+
 def read_bytes(path: Path, most: int, what: str) -> bytes:
     """A file's contents, unless it is past the limit for its kind."""
     try:

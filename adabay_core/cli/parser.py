@@ -231,6 +231,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--time-divisor", type=float, metavar="X", help="divide times by it: 30.4375 for days to months")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     group.add_argument("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
+    group.add_argument("--encoding", metavar="NAME", help="the encoding of the file's text, such as shift_jis")
 
 
 def _add_computation(parser: argparse.ArgumentParser) -> None:

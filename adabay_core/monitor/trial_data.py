@@ -86,6 +86,7 @@ def read_trial_data(
     time_divisor: float | None = None,
     design: DesignLike | None = None,
     pending: bool = False,
+    encoding: str | None = None,
 ) -> TrialData:
     """Each arm's totals from a text, Parquet, xlsx, SAS, Stata, SPSS or Dataset-JSON file, or from a frame.
 
@@ -121,6 +122,9 @@ def read_trial_data(
     pending
         Whether patients with no outcome are still awaiting it, and so need no warning. They are taken to be if the
         design has ``enrolled_per_look`` beside a schedule of patients.
+    encoding
+        The encoding of a text, SAS, Stata or SPSS file, such as ``"shift_jis"``. It is needed only if the file does
+        not declare one, and is neither Unicode nor Windows-1252.
 
     Examples
     --------
@@ -142,7 +146,7 @@ def read_trial_data(
     )
     file = str(path) if isinstance(path, str | os.PathLike) else None
     with context(file) if file else nullcontext():
-        patients = read_patients(open_table(path, header_score(options), sheet), options)
+        patients = read_patients(open_table(path, header_score(options), sheet, encoding), options)
         data = _add_up(patients, options)
         if design is not None and data.by_patient:
             check_covariates(data.covariates, as_design(design))

@@ -5,8 +5,9 @@ from typing import Any
 
 from ...base.checks import ARMS, POSITIVE, canonical, choose, context, show, table
 from ...base.errors import InputError
+from ...base.files import check_encoding
 
-KEYS = ("arms", "columns", "where", "codes", "missing", "time_divisor", "sheet", "decimal")
+KEYS = ("arms", "columns", "where", "codes", "missing", "time_divisor", "sheet", "decimal", "encoding")
 
 
 def read_data_table(value: Any, arms: Sequence[str]) -> dict[str, Any]:
@@ -36,6 +37,8 @@ def read_data_table(value: Any, arms: Sequence[str]) -> dict[str, Any]:
             raise InputError(f"sheet must be a name in quotes, but is {show(given['sheet'])}.")
         if "decimal" in given:
             given["decimal"] = choose("decimal", given["decimal"], (".", ","))
+        if "encoding" in given:
+            check_encoding(given["encoding"])
     return given
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from ...base.checks import show
 from ...base.errors import InputError
-from ...base.files import as_path
+from ...base.files import as_path, check_encoding
 from .dataset_json import open_dataset_json
 from .frames import open_frame
 from .parquet import PARQUET, open_parquet
@@ -34,13 +34,14 @@ _PROMISED = {
 }
 
 
-def open_table(source: Any, score: HeaderScore, sheet: str | None) -> Table:
-    """A frame's table, or a file's."""
+def open_table(source: Any, score: HeaderScore, sheet: str | None, encoding: str | None = None) -> Table:
+    """A frame's table, or a file's. Formats that are always Unicode have no use for ``encoding``."""
+    encoding = None if encoding is None else check_encoding(encoding)
     if isinstance(source, pl.LazyFrame) or hasattr(source, "columns"):
         _check_no_sheet(sheet)
         return open_frame(source)
     file = StoredFile(as_path(source))
-    table = _open_file(file, score, sheet)
+    table = _open_file(file, score, sheet, encoding)
 
     def batches(positions: Sequence[int], file: StoredFile = file) -> Iterator[pl.DataFrame]:
         """Holds on to the file, so that a pipe's copy is there while it is read."""
@@ -49,24 +50,28 @@ def open_table(source: Any, score: HeaderScore, sheet: str | None) -> Table:
     return attrs.evolve(table, batches=batches, checksum=file.start_checksum())
 
 
-def _open_file(file: StoredFile, score: HeaderScore, sheet: str | None) -> Table:
+def _open_file(file: StoredFile, score: HeaderScore, sheet: str | None, encoding: str | None) -> Table:
     if file.start.startswith(_WORKBOOKS):
         return open_workbook(file.path, score, sheet)
     if file.start.startswith(PARQUET):
         table = open_parquet(file.path)
     else:
-        table = open_statistical(file.path) or open_dataset_json(file.path) or _open_as_text(file, score)
+        table = (
+            open_statistical(file.path, encoding)
+            or open_dataset_json(file.path)
+            or _open_as_text(file, score, encoding)
+        )
     _check_no_sheet(sheet)
     return table
 
 
-def _open_as_text(file: StoredFile, score: HeaderScore) -> Table:
+def _open_as_text(file: StoredFile, score: HeaderScore, encoding: str | None) -> Table:
     """Text is read whatever its suffix. If it shows no header, the format that the suffix promised is at fault."""
     suffix = file.suffix
     if suffix not in _PROMISED or file.start.startswith(GZIP):
-        return open_text(file.path, score)
+        return open_text(file.path, score, encoding)
     with contextlib.suppress(InputError):
-        table = open_text(file.path, score)
+        table = open_text(file.path, score, encoding)
         if score(table.header):
             return table
     raise InputError(

@@ -52,7 +52,7 @@ _RELATIVES = {
 }
 
 
-def open_statistical(path: Path) -> Table | None:
+def open_statistical(path: Path, encoding: str | None = None) -> Table | None:
     """The table in a SAS, Stata or SPSS file, or None if the file starts as none of these does."""
     try:
         if not path.is_file():

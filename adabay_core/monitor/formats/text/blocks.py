@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import itertools
 import os
 import re
 import zlib
@@ -26,10 +27,10 @@ _HOLE = bytes(8)
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
-def read_blocks(path: Path) -> Iterator[bytes]:
+def read_blocks(path: Path, encoding: str | None = None) -> Iterator[bytes]:
     """Each block ends a line. Lines end in LF or CRLF. Bytes that are not UTF-8 are left for ``repaired``."""
     rest = b""
-    for index, piece in enumerate(_in_utf8(_unpacked(path))):
+    for index, piece in enumerate(_in_utf8(_unpacked(path), encoding)):
         piece = rest + piece
         while index == 0 and piece.startswith(codecs.BOM_UTF8):
             piece = piece.removeprefix(codecs.BOM_UTF8)
@@ -106,8 +107,12 @@ def _gunzipped(path: Path) -> Iterator[bytes]:
                 yield piece
 
 
-def _in_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
+def _in_utf8(pieces: Iterator[bytes], stated: str | None) -> Iterator[bytes]:
+    """A byte-order mark outranks the stated encoding, which may have been fixed before the file was made."""
     first = next(pieces, b"")
+    if stated and not (first.startswith(codecs.BOM_UTF8) or marked_encoding(first)):
+        yield from _decoded(itertools.chain([first], pieces), stated)
+        return
     encoding = _wide_encoding(first[:1000])
     if encoding is None:
         yield first
@@ -119,6 +124,16 @@ def _in_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
         yield decoder.decode(piece).encode()
     if decoder.decode(b"", final=True):  # it ends within a character
         raise not_text()
+
+
+def _decoded(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for piece in pieces:
+            yield decoder.decode(piece).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError:
+        raise InputError(f"The file is not {encoding} text. Give the encoding in which it was saved.") from None
 
 
 def _wide_encoding(start: bytes) -> str | None:

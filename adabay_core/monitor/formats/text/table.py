@@ -1,5 +1,6 @@
 """A text file as a table. It is read a block at a time, so memory is needed only for the columns that are used."""
 
+import functools
 import itertools
 import re
 from collections import deque
@@ -23,9 +24,10 @@ _JOINED, _AHEAD = 8, 2
 _BINARY = re.compile("[\0-\x08\x0e-\x19\ufffd]")
 
 
-def open_text(path: Path, score: HeaderScore) -> Table:
+def open_text(path: Path, score: HeaderScore, encoding: str | None) -> Table:
     """A CSV or TSV file, which may be gzipped."""
-    start = _start(path)
+    blocks = functools.partial(read_blocks, path, encoding)
+    start = _start(blocks())
     header = find_header(start, score)
     with path.open("rb") as file:
         gzipped = file.read(2) == GZIP
@@ -33,27 +35,27 @@ def open_text(path: Path, score: HeaderScore) -> Table:
         raise InputError("The gzip file holds no CSV or TSV text. Unpack it first.") if gzipped else not_text()
     return Table(
         header=header.names,
-        count_rows=lambda: count_rows(_below(path, header), header.shape.separator),
-        batches=lambda positions: _batches(path, header, positions),
+        count_rows=lambda: count_rows(_below(blocks(), header), header.shape.separator),
+        batches=lambda positions: _batches(_below(blocks(), header), header, positions),
         kind="gzipped text" if gzipped else "text",
         separator=header.shape.separator,
     )
 
 
-def _start(path: Path) -> str:
+def _start(blocks: Iterator[bytes]) -> str:
     """Enough lines to find the header in."""
     start = b""
-    for block in read_blocks(path):
+    for block in blocks:
         start += block
         if len(start) > _START_BYTES:
             break
     return repaired(start).decode()
 
 
-def _below(path: Path, header: Header) -> Iterator[bytes]:
+def _below(blocks: Iterator[bytes], header: Header) -> Iterator[bytes]:
     """The blocks that follow the header."""
     skipped = 0
-    for block in read_blocks(path):
+    for block in blocks:
         at = 0
         while skipped < header.lines and at < len(block):
             at, skipped = block.index(b"\n", at) + 1, skipped + 1
@@ -61,11 +63,11 @@ def _below(path: Path, header: Header) -> Iterator[bytes]:
             yield block[at:]
 
 
-def _batches(path: Path, header: Header, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+def _batches(blocks: Iterator[bytes], header: Header, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
     """polars loads some blocks on other threads, while this one checks the next."""
     loading: deque[Future[pl.DataFrame]] = deque()
     with ThreadPoolExecutor(_AHEAD) as pool:
-        for parsed in _parse_blocks(path, header, positions):
+        for parsed in _parse_blocks(blocks, header, positions):
             loading.append(pool.submit(parsed.load))
             if len(loading) > _AHEAD:
                 yield loading.popleft().result()
@@ -73,9 +75,8 @@ def _batches(path: Path, header: Header, positions: Sequence[int]) -> Iterator[p
             yield batch.result()
 
 
-def _parse_blocks(path: Path, header: Header, positions: Sequence[int]) -> Iterator[Parsed]:
+def _parse_blocks(blocks: Iterator[bytes], header: Header, positions: Sequence[int]) -> Iterator[Parsed]:
     shape, number, rest = header.shape, header.row + 1, b""
-    blocks = _below(path, header)
     while block := b"".join(itertools.islice(blocks, _JOINED)):
         block = rest + repaired(block)
         parsed = parse_fast(block, shape, positions, number) or parse_plainly(block, shape, positions, number)
