@@ -28,6 +28,14 @@ class Frame(Protocol):
 Numbers = Sequence[float] | Array | Series
 
 
+def widened(values: Any) -> Array:
+    """An array whose whole numbers have 64 bits. On Windows, NumPy 1 would give them 32, and products would wrap."""
+    import numpy as np
+
+    array = np.asarray(values)
+    return array.astype(np.int64, copy=False) if array.dtype.kind == "i" else array
+
+
 def add_up(values: Array) -> float:
     """The sum of a data file's column.
 

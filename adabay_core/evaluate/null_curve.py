@@ -107,7 +107,8 @@ class NullCurve:
     def spread(self, count: int) -> list[float]:
         """Up to so many of the control values that cover the range, from one end to the other."""
         return [
-            self._laid[index] for index in np.unique(np.linspace(0, len(self._laid) - 1, count).round().astype(int))
+            self._laid[index]
+            for index in np.unique(np.linspace(0, len(self._laid) - 1, count).round().astype(np.int64))
         ]
 
     def highest(self) -> OperatingCharacteristics:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, widened
 from ..base.checks import context, show, table
 from ..contract import registry
 from ..contract.totals import read_data
@@ -24,10 +24,12 @@ def length(data: Data) -> int:
 
 def select(data: Data, rows: Any) -> dict[str, dict[str, Any]]:
     """The data of some of the trials."""
-    return {
-        arm: {name: value[rows] if np.ndim(value) else value for name, value in fields.items()}
-        for arm, fields in data.items()
+    # Many arms may share their controls, whose data are then copied once.
+    distinct = {id(fields): fields for fields in data.values()}
+    chosen = {
+        key: {name: x[rows] if np.ndim(x) else x for name, x in fields.items()} for key, fields in distinct.items()
     }
+    return {arm: dict(chosen[id(fields)]) for arm, fields in data.items()}
 
 
 def per_distinct_state(data: Data, function: Callable[[Data], Array]) -> Array:
@@ -58,7 +60,7 @@ def per_distinct_state(data: Data, function: Callable[[Data], Array]) -> Array:
 
 def one_trial(data: Data) -> Data:
     """One trial's data as a block of one."""
-    return {arm: {name: np.array([value]) for name, value in fields.items()} for arm, fields in data.items()}
+    return {arm: {name: widened([value]) for name, value in fields.items()} for arm, fields in data.items()}
 
 
 def is_empty(totals: Statistics) -> bool:

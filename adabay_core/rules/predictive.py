@@ -107,7 +107,9 @@ class Predictor:
         """Each posterior component's weight, and its distribution of the arm's remaining total."""
         n, plugin, distributions = len(seen), self._model.plugin, []
         if final <= now:
-            return [(np.ones(n), Counts(np.zeros(n, int), np.ones((n, 1))) if self._discrete else Gaussian(0.0, 0.0))]
+            return [
+                (np.ones(n), Counts(np.zeros(n, np.int64), np.ones((n, 1))) if self._discrete else Gaussian(0.0, 0.0))
+            ]
         for weight, values in self._model.update(arm, {self._size: now, self._statistic: seen}):
             posterior = {name: np.broadcast_to(value, n) for name, value in values.items()}
             arguments = {"posterior": posterior, "arm": arm, "size": final - now, "design": self._model.design}
@@ -139,11 +141,11 @@ class Predictor:
         tails = []
         for weights, distribution in self._distributions("t", treatments, now["t"], final["t"]):
             # Along y = sign * statistic: the first value, and the chance of each value or more.
-            chances, first = distribution.probabilities[:, ::sign], treatments.astype(int) + distribution.first
+            chances, first = distribution.probabilities[:, ::sign], treatments.astype(np.int64) + distribution.first
             first = first if sign > 0 else 1 - first - chances.shape[1]
             tails.append((weights, first, np.cumsum(chances[:, ::-1], axis=1)[:, ::-1].copy()))
         for weights_c, distribution in self._distributions("c", controls, now["c"], final["c"]):
-            first_c = controls.astype(int) + distribution.first
+            first_c = controls.astype(np.int64) + distribution.first
             possible = distribution.probabilities.shape[1] - (distribution.probabilities[:, ::-1] > 0).argmax(axis=1)
             low, high = first_c.min(), (first_c + possible - 1).max()
             if high - low > _WIDEST:
@@ -151,7 +153,7 @@ class Predictor:
                     f"predictive_prob would sum over {high - low:,} final counts; the limit is {_WIDEST:,}. Switch it "
                     "off at the earliest looks, or use a less vague prior."
                 )
-            least = np.floor(np.clip(self._cuts(np.arange(low, high + 1), final), -1e15, 1e15)).astype(int) + 1
+            least = np.floor(np.clip(self._cuts(np.arange(low, high + 1), final), -1e15, 1e15)).astype(np.int64) + 1
             for weights_t, first_t, above in tails:
                 chance = _sum_pairs(of_c, of_t, first_c - low, distribution.probabilities, least, first_t, above)
                 out += weights_c[of_c] * weights_t[of_t] * chance

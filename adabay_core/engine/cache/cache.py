@@ -151,7 +151,7 @@ def statistics_at(model: Model, design: Design, arrays: Mapping[str, Array], loo
             "effect": {name: arrays[f"effect_{name}"][look, rows] for name in ("estimate", "standard_error", "size")}
         }
     staircase = model.require_staircase()
-    dtype = int if staircase.discrete else float
+    dtype = np.int64 if staircase.discrete else float
     return {
         arm: {staircase.size: sizes[look], staircase.statistic: arrays[arm][look, rows].astype(dtype)}
         for arm, sizes in design.arm_sizes.items()

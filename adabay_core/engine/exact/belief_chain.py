@@ -116,9 +116,9 @@ class Chain:
         statistics = self.statistics(sizes[0], sources) if sizes[0] else totals
         for weight, step in self._steps(sizes[0], statistics, sizes[1] - sizes[0]):
             if isinstance(step, Counts):
-                starts, width = np.rint(totals + step.first).astype(int), step.probabilities.shape[-1]
+                starts, width = np.rint(totals + step.first).astype(np.int64), step.probabilities.shape[-1]
                 columns = self._between(starts.min(), starts.max() + width - 1, new)
-                growth = np.rint(self.totals(new[columns])).astype(int) - starts[:, None]
+                growth = np.rint(self.totals(new[columns])).astype(np.int64) - starts[:, None]
                 padded = np.pad(np.broadcast_to(step.probabilities, (len(starts), width)), ((0, 0), (1, 1)))
                 chances = np.take_along_axis(padded, np.clip(growth + 1, 0, width + 1), axis=1)
             else:

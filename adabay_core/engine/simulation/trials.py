@@ -7,7 +7,7 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, widened
 from ...base.checks import ARMS, show
 from ...base.errors import PluginError
 from ...contract import registry
@@ -154,7 +154,7 @@ class Block:
             return state
         before = None if self._state is None else self._state.statistics["t"]
         treatment = ArmSampler(design, prior, "t", design.trial_arms)(
-            before, np.full(self.n, step.added()), self.truth, rng
+            before, widened(np.full(self.n, step.added())), self.truth, rng
         )
         if staircase is None:
             return State({"t": treatment})

@@ -67,7 +67,7 @@ def enrolled_at_looks(design: Design, accrual: Accrual | None) -> tuple[Any, ...
     expected, sizes = timeline(design, accrual)["enrolled"].mean, np.array(design.schedule)
     entered = np.clip(expected * (sizes[-1] / expected[-1]), sizes, sizes[-1])  # which leaves out the dropouts
     entered[-1] = sizes[-1]
-    entered = np.round(entered).astype(int) if design.description.schedule.split == "rounded" else entered
+    entered = np.round(entered).astype(np.int64) if design.description.schedule.split == "rounded" else entered
     return tuple(np.maximum.accumulate(entered).tolist())
 
 
@@ -173,7 +173,7 @@ def callback_paths(design: Design, accrual: Accrual) -> Array:
     paths = np.array([needed] * (5 if is_followed else 3))
     for path, recruits in enumerate(needed):
         entries = np.concatenate(([0.0], accrual.entry_times(math.ceil(recruits[-1]), rng)))
-        before, after = entries[recruits.astype(int)], entries[np.ceil(recruits).astype(int)]
+        before, after = entries[recruits.astype(np.int64)], entries[np.ceil(recruits).astype(np.int64)]
         paths[0, path] = before + recruits % 1 * (after - before) + wait
         paths[1, path] = np.searchsorted(entries[1:], paths[0, path], "right")
         if is_followed:
@@ -253,6 +253,6 @@ def _dropout_log_ratio(size: int, stays: float, k: Array) -> Array:
 
 def _binned(values: Array, chances: Array) -> Atoms:
     values, chances = values[chances > 1e-14], chances[chances > 1e-14]
-    bins = ((values - values.min()) * (_ATOMS / (np.ptp(values) + 1))).astype(int)
+    bins = ((values - values.min()) * (_ATOMS / (np.ptp(values) + 1))).astype(np.int64)
     mass, total = np.bincount(bins, chances), np.bincount(bins, chances * values)
     return total[mass > 0] / mass[mass > 0], mass[mass > 0] / mass.sum()

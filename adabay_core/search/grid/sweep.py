@@ -33,8 +33,8 @@ class Sweep:
         for index, axis in enumerate(axes):
             self._axis_at[axis.side, list(axis.looks)] = index
         self._levels, self._starts = np.concatenate([axis.levels for axis in axes]), np.cumsum([0, *self.shape])
-        self._strides = np.cumprod([1, *self.shape[:0:-1]])[::-1].copy()
-        self._histogram = np.zeros((int(np.prod(self.shape)), 1 + n_costs))
+        self._strides = np.cumprod([1, *self.shape[:0:-1]], dtype=np.int64)[::-1].copy()
+        self._histogram = np.zeros((np.prod(self.shape, dtype=np.int64), 1 + n_costs))
 
     def add(self, probabilities: RuleProbabilities, costs: Sequence[Array]) -> None:
         """Count a block of trials."""

@@ -141,7 +141,7 @@ def predictive_distribution(posterior: Parameters, size: float) -> Counts:
     a, b, n = posterior["a"], posterior["b"], round(size)
     mean, inflation = n * a / (a + b), n / (a + b + 1)
     reach = 8 * np.sqrt(mean * b / (a + b) * (1 + inflation)) + 22 + 40 * inflation
-    first, last = np.maximum(mean - reach, 0).astype(int), np.minimum(mean + reach + 1, n).astype(int)
+    first, last = np.maximum(mean - reach, 0).astype(np.int64), np.minimum(mean + reach + 1, n).astype(np.int64)
     return Counts.from_log_ratios(
         first, last, lambda k: np.log((n - k) * (a[:, None] + k) / ((k + 1) * (b[:, None] + (n - 1 - k))))
     )

@@ -104,7 +104,7 @@ def read_scenario(values: Mapping[str, Any], design: Design) -> Truth:
 def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
     if step.design.covariates:
         earlier = state.statistics if state else {}
-        sizes = {arm: np.full(step.n_trials, step.added(arm)) for arm in ARMS}
+        sizes = {arm: np.full(step.n_trials, step.added(arm), np.int64) for arm in ARMS}
         grown = {arm: _with_covariates(earlier.get(arm), sizes[arm], truth, arm, step.design, rng) for arm in ARMS}
         return State({arm: {**grown[arm], "n": step.size(arm)} for arm in ARMS})
     # Both means are drawn before any spread, so that they do not depend on the prior's family.

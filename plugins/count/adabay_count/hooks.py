@@ -265,7 +265,7 @@ def _events(mean: float, inflation: float) -> Counts:
 
 def _negative_binomial(mean: Any, inflation: Any) -> Counts:
     """With variance mean * (1 + inflation). At no inflation it is Poisson."""
-    first, last = (np.maximum(mean + way * _reach(mean, inflation), 0).astype(int) for way in (-1, 1))
+    first, last = (np.maximum(mean + way * _reach(mean, inflation), 0).astype(np.int64) for way in (-1, 1))
     mean, inflation = np.expand_dims(mean, -1), np.expand_dims(inflation, -1)
     return Counts.from_log_ratios(first, last, lambda k: np.log((mean + k * inflation) / ((k + 1) * (1 + inflation))))
 

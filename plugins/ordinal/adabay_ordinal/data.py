@@ -16,7 +16,7 @@ from adabay_core.hookspecs import Array, Statistics
 
 def count_levels(values: Mapping[str, Array], start: int = 1, width: int = 1, known: bool = False) -> dict[str, Any]:
     """One arm's totals, in at least ``width`` levels that are numbered from ``start``."""
-    counts = np.bincount(values["outcome"].astype(int) - start, minlength=width)
+    counts = np.bincount(values["outcome"].astype(np.int64) - start, minlength=width)
     return {"n": len(values["outcome"]), "counts": counts.tolist(), "start_known": int(known)}
 
 

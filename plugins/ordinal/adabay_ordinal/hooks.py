@@ -118,7 +118,9 @@ def scenario_with_effect(values: Mapping[str, Any], effect: float, design: Desig
 def simulate_increment(state: State | None, step: Step, truth: Truth, rng: np.random.Generator) -> State:
     statistics = {}
     for arm in ARMS:
-        counts = draw_tables(np.full(step.n_trials, step.added(arm)), true_probs(truth, arm, step.design), rng)
+        counts = draw_tables(
+            np.full(step.n_trials, step.added(arm), np.int64), true_probs(truth, arm, step.design), rng
+        )
         if state is not None:
             counts += state.statistics[arm]["counts"]
         statistics[arm] = {"n": step.size(arm), "counts": counts}

@@ -182,7 +182,10 @@ class TableSearch:
         earliest = np.minimum(np.arange(1, len(start.sizes) + 1), start.sizes)
         window = np.array([np.maximum(start.sizes - reach, earliest), start.sizes + reach])
         count, listing = list_schedules(*arguments, window, ceiling, _SLICE, self._listed)
-        listed, best = self._listed[self._listed[:count, 0].argsort(kind="stable")], np.zeros((3, len(earliest)), int)
+        listed, best = (
+            self._listed[self._listed[:count, 0].argsort(kind="stable")],
+            np.zeros((3, len(earliest)), np.int64),
+        )
         most_each = _SLICE // 8 if self._timed or len(self._schedules) > 1 else 2 * _SLICE
         cost, solving, complete = cheapest_table(*arguments, listed, ceiling, _SLICE, most_each, best)
         self._work += listing + solving
