@@ -7,6 +7,7 @@ import time
 
 import numba
 import pytest
+from numba.core import caching
 from numba.core.caching import IndexDataCacheFile
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -29,6 +30,37 @@ def test_an_empty_cache_file_is_replaced(fresh, tmp_path, suffix):
     assert fresh()(21) == 42
     again = fresh()
     assert (again(21), sum(again.stats.cache_hits.values())) == (42, 1)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("place", [0.05, 0.3, 0.5, 0.95])
+def test_damage_anywhere_in_a_cache_file_costs_one_compilation(fresh, tmp_path, suffix, place):
+    fresh()(1)
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    content = bytearray(path.read_bytes())
+    start, width = int(place * len(content)), len(content) // 25
+    content[start : start + width] = bytes(byte ^ 0x55 for byte in content[start : start + width])
+    path.write_bytes(content)
+    first, again = fresh(), fresh()
+    assert (first(21), sum(first.stats.cache_hits.values())) == (42, 0)
+    assert (again(21), sum(again.stats.cache_hits.values())) == (42, 1)
+
+
+def test_code_for_other_arguments_is_never_run(fresh, tmp_path):
+    double = fresh()
+    double(1), double(1.5)
+    first, second = tmp_path.rglob("*.nbc")
+    contents = first.read_bytes(), second.read_bytes()
+    second.write_bytes(contents[0]), first.write_bytes(contents[1])
+    assert (fresh()(21), fresh()(1.25)) == (42, 2.5)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"), [(caching, "FunctionCache"), (caching, "IndexDataCacheFile"), (IndexDataCacheFile, "_dump")]
+)
+def test_a_kernel_runs_if_numbas_private_parts_have_changed(fresh, monkeypatch, owner, name):
+    monkeypatch.delattr(owner, name)
+    assert fresh()(21) == 42
 
 
 def test_a_full_folder_leaves_no_index_to_code_that_was_not_saved(fresh, tmp_path, monkeypatch):
