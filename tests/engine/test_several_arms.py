@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
+from adabay_core.engine.arms.evaluate import ArmTrials
+from adabay_core.inputs.plan import Plan
+from adabay_core.inputs.scenario import as_scenario
 from reference import WIDER, reference_gaps
 
 CASES = [
@@ -164,3 +167,15 @@ def test_what_cannot_be_meant_is_refused(design, others, message):
 def test_a_cache_is_refused_with_the_reason():
     with pytest.raises(ab.InputError, match="the rules decide who is enrolled where"):
         ab.build_cache(THREE, FLAT, EFFECT)
+
+
+def test_a_block_of_many_arms_with_many_covariates_is_sized_by_its_memory():
+    def block_size(n_arms, covariates):
+        arms = [f"arm{index}" for index in range(n_arms)]
+        design = {"endpoint": "continuous", "arms": arms, "n_per_look": [4000], "covariates": covariates}
+        plan = Plan.read(design, {"effect": ab.Normal(0, 9)}, RULE, None)
+        effect = {**{f"mu_{arm}": 0 for arm in arms}, "sigma": 1, "r_squared": 0.3}
+        return ArmTrials(plan, as_scenario(effect, plan.design, None), 2000, 1).block_size
+
+    assert block_size(20, 50) * 20 * (51 * 52 / 2) * 8 < 64e6
+    assert block_size(20, 1) == block_size(3, 1)

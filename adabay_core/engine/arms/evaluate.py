@@ -1,5 +1,6 @@
 """Operating characteristics of a design whose arms are followed one by one."""
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
@@ -36,6 +37,8 @@ from .recruitment import Setting
 
 # Enough trials to make Python's share of the time small. Changing it changes the results that a seed gives.
 _BLOCK_TRIALS = 8192
+# A block's data are held several times over while a look is judged. Past the first size, it is cut to the second.
+_MOST_BYTES, _REDUCED_BYTES = 2**26, 2**24
 # A few trials are run first, so that a faulty plugin or allocation function fails before any work.
 _PILOT_TRIALS, _EXAMPLES = 32, 3
 _FATES = ("eff_prob", "harm_prob", "equivalence_prob", "futility_prob")
@@ -64,11 +67,17 @@ class ArmTrials:
     selects: bool = True
     estimates: bool = False
 
-    @property
+    @functools.cached_property
     def block_size(self) -> int:
-        """The number of trials in a full block."""
+        """The number of trials in a full block: as for two arms, or fewer if all the arms' data would take too much."""
         design = self.plan.design
-        return min(_BLOCK_TRIALS, block_size(pair_design(design, design.trial_arms.names[-1])))
+        size = min(_BLOCK_TRIALS, block_size(pair_design(design, design.trial_arms.names[-1])))
+        if design.description.trial_cost is None or not design.trial_arms.are_several:
+            return size
+        # The seed is fixed, so that the size depends on nothing but the design and the truth.
+        seen = next(follow(attrs.evolve(self, seed=0).setting(0, 1), 1, selects=False)).seen
+        needed = sum(np.asarray(value).nbytes for fields in seen.data.values() for value in fields.values())
+        return size if size * needed <= _MOST_BYTES else max(1, _REDUCED_BYTES // needed)
 
     def setting(self, index: int, n: int) -> Setting:
         """What the trials of one block share."""
