@@ -26,7 +26,10 @@ def read_flags(arguments: Namespace, arms: Arms = _TWO_ARMS) -> dict[str, Any]:
         "columns": _read_columns(arguments.column or ()),
         "where": _read_where(arguments.where or ()),
         "codes": _read_codes(arguments.codes or ()),
-        **{name: getattr(arguments, name) for name in ("missing", "time_divisor", "sheet", "decimal", "encoding")},
+        **{
+            name: getattr(arguments, name)
+            for name in ("missing", "not_missing", "time_divisor", "sheet", "decimal", "encoding")
+        },
     }
     return {name: value for name, value in given.items() if value is not None and value != {}}
 

@@ -66,7 +66,7 @@ vary = ["efficacy", "sample_size"]
 shape = "obrien_fleming"
 
 # For adabay analyse: how the trial's data file is read. Fix it here before the first look.
-# It may also give codes, missing, time_divisor, sheet, decimal and encoding.
+# It may also give codes, missing, not_missing, time_divisor, sheet, decimal and encoding.
 # [data]
 # arms = {labels}
 # columns = {{ arm = "TRTP", id = "USUBJID" }}

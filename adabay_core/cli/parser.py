@@ -226,6 +226,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         ("--where", "COLUMN=VALUE", "keep only these rows; repeat it for more values or columns"),
         ("--codes", "ROLE=VALUE:MEANING,...", "what a column's values stand for, such as event=1:0,2:1"),
         ("--missing", "VALUE", "a further value that means missing, such as -999; it may be repeated"),
+        ("--not-missing", "VALUE", "a covariate's level that only looks missing, such as NA; it may be repeated"),
     ):
         group.add_argument(flag, action="append", metavar=metavar, help=purpose)
     group.add_argument("--time-divisor", type=float, metavar="X", help="divide times by it: 30.4375 for days to months")

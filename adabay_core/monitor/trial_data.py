@@ -87,6 +87,7 @@ def read_trial_data(
     design: DesignLike | None = None,
     pending: bool = False,
     encoding: str | None = None,
+    not_missing: str | Sequence[str] | None = None,
 ) -> TrialData:
     """Each arm's totals from a text, Parquet, xlsx, SAS, Stata, SPSS or Dataset-JSON file, or from a frame.
 
@@ -125,6 +126,8 @@ def read_trial_data(
     encoding
         The encoding of a text, SAS, Stata or SPSS file, such as ``"shift_jis"``. It is needed only if the file does
         not declare one, and is neither Unicode nor Windows-1252.
+    not_missing
+        Levels of a covariate that would be taken for missing in a text file or a workbook, such as ``["NA"]``.
 
     Examples
     --------
@@ -141,6 +144,7 @@ def read_trial_data(
         where=where,
         codes=codes,
         missing=missing,
+        not_missing=not_missing,
         time_divisor=time_divisor,
         design=design,
     )

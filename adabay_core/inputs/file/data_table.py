@@ -7,7 +7,7 @@ from ...base.checks import ARMS, POSITIVE, canonical, choose, context, show, tab
 from ...base.errors import InputError
 from ...base.files import check_encoding
 
-KEYS = ("arms", "columns", "where", "codes", "missing", "time_divisor", "sheet", "decimal", "encoding")
+KEYS = ("arms", "columns", "where", "codes", "missing", "not_missing", "time_divisor", "sheet", "decimal", "encoding")
 
 
 def read_data_table(value: Any, arms: Sequence[str]) -> dict[str, Any]:
@@ -29,8 +29,9 @@ def read_data_table(value: Any, arms: Sequence[str]) -> dict[str, Any]:
                 raise InputError(f"codes.{role} is {show(meanings)}. Give each value's meaning: codes = {example}.")
             for code, meaning in meanings.items():
                 _check_value(f"codes.{role}.{code}", meaning)
-        if given.get("missing", []) != []:
-            _check_values("missing", given["missing"])
+        for key in ("missing", "not_missing"):
+            if given.get(key, []) != []:
+                _check_values(key, given[key])
         if "time_divisor" in given:
             POSITIVE.check("time_divisor", given["time_divisor"])
         if not isinstance(given.get("sheet", ""), str):

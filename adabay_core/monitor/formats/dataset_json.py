@@ -51,7 +51,7 @@ def open_dataset_json(path: Path) -> Table | None:
             yield from _batches(rows, columns, records, positions)
 
     header = [column["name"] for column in columns]
-    return Table(header=header, count_rows=lambda: records, batches=batches, kind="Dataset-JSON")
+    return Table(header=header, count_rows=lambda: records, batches=batches, kind="Dataset-JSON", has_nulls=True)
 
 
 @contextlib.contextmanager

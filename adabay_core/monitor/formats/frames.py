@@ -40,6 +40,7 @@ def open_frame(frame: Any) -> Table:
         count_rows=lambda: len(frame),
         batches=lambda positions: in_batches(load, positions, len(frame), len(header)),
         kind="frame",
+        has_nulls=True,
     )
 
 
@@ -56,7 +57,11 @@ def _open_lazy(query: pl.LazyFrame) -> Table:
             yield cells.with_row_index(ROW, 1)
 
     return Table(
-        header=header, count_rows=lambda: query.select(pl.len()).collect().item(), batches=batches, kind="frame"
+        header=header,
+        count_rows=lambda: query.select(pl.len()).collect().item(),
+        batches=batches,
+        kind="frame",
+        has_nulls=True,
     )
 
 

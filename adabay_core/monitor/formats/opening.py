@@ -55,12 +55,10 @@ def _open_file(file: StoredFile, score: HeaderScore, sheet: str | None, encoding
         return open_workbook(file.path, score, sheet)
     if file.start.startswith(PARQUET):
         table = open_parquet(file.path)
+    elif statistical := open_statistical(file.path, encoding):
+        table = attrs.evolve(statistical, has_nulls=True)
     else:
-        table = (
-            open_statistical(file.path, encoding)
-            or open_dataset_json(file.path)
-            or _open_as_text(file, score, encoding)
-        )
+        table = open_dataset_json(file.path) or _open_as_text(file, score, encoding)
     _check_no_sheet(sheet)
     return table
 

@@ -31,6 +31,7 @@ def open_parquet(path: Path) -> Table:
         count_rows=lambda: rows,
         batches=lambda positions: in_batches(load, positions, rows, len(header)),
         kind="Parquet",
+        has_nulls=True,
     )
 
 

@@ -43,6 +43,8 @@ class Table:
         The sheet's name, in a workbook.
     value_labels
         For a position, the label of each stored value.
+    has_nulls
+        Whether the format has a mark of its own for a missing cell, so that text such as NA need not be one.
     checksum
         Gives the SHA-256 of the file's bytes as they are stored. A frame has none.
     """
@@ -54,6 +56,7 @@ class Table:
     separator: str | None = None
     sheet: str | None = None
     value_labels: Mapping[int, Mapping[float | str, str]] = attrs.field(factory=dict)
+    has_nulls: bool = False
     checksum: Callable[[], str] | None = None
 
 

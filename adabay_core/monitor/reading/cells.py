@@ -31,6 +31,7 @@ class Cells:
     stored: pl.Series | None
     #: By the ``label`` of each value.
     value_labels: Mapping[str, str]
+    has_nulls: bool = False
 
     @classmethod
     def of(cls, table: Table, batch: pl.DataFrame, position: int) -> "Cells":
@@ -43,6 +44,7 @@ class Cells:
             pl.repeat(None, len(batch), dtype=pl.String, eager=True) if text is None else text,
             stored.fill_nan(None) if stored is not None and stored.dtype.is_float() else stored,
             {label(value): words for value, words in table.value_labels.get(position, {}).items()},
+            table.has_nulls,
         )
 
     @cached_property

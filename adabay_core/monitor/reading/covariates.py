@@ -9,7 +9,8 @@ import polars as pl
 
 from ...base.arrays import Array
 from ...base.checks import show
-from ...base.errors import InputError
+from ...base.errors import Argument, InputError
+from ...base.spelling import sentence
 from ...contract.data_files import Column
 from ..formats.table import check_cells
 from . import doubts
@@ -63,6 +64,7 @@ def read_covariates(columns: Sequence[Cells], options: ReadOptions, separator: s
                 f"The covariate {show(cells.name)} has {len(names):,} different labels; the limit for a factor is "
                 f"{_MOST_LEVELS}. Group them, or leave it out."
             )
+        cautions += _how_markers_were_read(cells, level_of, options)
         positions = [float(names.index(name)) for name in level_of.values()]
         coded = cells.written.replace_strict(list(level_of), positions, default=None, return_dtype=pl.Float64)
         values[cells.name] = coded.to_numpy()
@@ -73,11 +75,35 @@ def read_covariates(columns: Sequence[Cells], options: ReadOptions, separator: s
     return Covariates({cells.name: values[cells.name] for cells in columns}, levels, cautions)
 
 
+def _missing_levels(cells: Cells, options: ReadOptions) -> set[str]:
+    """Among numbers, NA is always missing. Among words it may be North America."""
+    stated = {"", *map(label, options.missing)}
+    missing = {*MISSING, *stated}
+    if not (cells.has_nulls or options.not_missing):
+        return missing
+    if all(name in missing or _NUMBER.fullmatch(name) for name in map(label, cells.distinct)):
+        return missing
+    return stated if cells.has_nulls else missing.difference(options.not_missing)
+
+
+def _how_markers_were_read(cells: Cells, level_of: Mapping[str, str], options: ReadOptions) -> list[str]:
+    """A note on each cell of a factor that could be either a level or missing, unless the user has said which."""
+    settled, notes = {"", *map(label, options.missing), *options.not_missing}, []
+    for marker, cell in {label(cell): cell for cell in cells.distinct}.items():
+        if marker in MISSING and marker not in settled:
+            taken = f"In {show(cells.name)}, {show(cell.strip())} is taken for "
+            if cell in level_of:
+                notes.append(sentence(taken, "a level. If it means missing, give ", Argument("missing", [cell]), "."))
+            elif marker in ("na", "n/a"):
+                notes.append(sentence(taken, "missing. If it is a level, give ", Argument("not_missing", [cell]), "."))
+    return notes
+
+
 def _levels(cells: Cells, options: ReadOptions) -> dict[str, str] | None:
     """The level of each cell that is not missing, or ``None`` if the column holds numbers."""
     if not cells.value_labels and cells.text.cast(pl.Float64, strict=False).null_count() == cells.text.null_count():
         return None
-    missing = {*MISSING, *map(label, options.missing)}
+    missing = _missing_levels(cells, options)
     names = {cell: cells.names_of(cell) for cell in cells.distinct}
     present = {cell: own for cell, own in names.items() if missing.isdisjoint(own) and "missing" not in own[:-1]}
     n_numbers = sum(len(own) == 1 and bool(_NUMBER.fullmatch(own[0])) for own in present.values())

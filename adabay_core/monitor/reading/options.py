@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ...base.checks import ARMS, POSITIVE, canonical, choose, is_list, limit, show, table
-from ...base.errors import InputError
+from ...base.errors import Argument, InputError
 from ...contract import registry
 from ...contract.data_files import Column, Layout
 from ...contract.endpoint import Endpoint
@@ -46,6 +46,8 @@ class ReadOptions:
     where: Mapping[str, Sequence[Value]]
     codes: Mapping[str, Mapping[str, Value]]
     missing: Sequence[Value]
+    #: The labels of levels that only look missing.
+    not_missing: Collection[str]
     time_divisor: float | None
 
     @classmethod
@@ -60,6 +62,7 @@ class ReadOptions:
         where: Any = None,
         codes: Any = None,
         missing: Any = None,
+        not_missing: Any = None,
         time_divisor: Any = None,
         design: Any = None,
     ) -> "ReadOptions":
@@ -96,6 +99,7 @@ class ReadOptions:
             where=_read_where(where),
             codes={role: _read_codes(role, given) for role, given in table("codes", codes or {}, roles).items()},
             missing=() if missing is None else _values("missing", missing),
+            not_missing=_read_not_missing(not_missing, missing, covariates),
             time_divisor=None if time_divisor is None else POSITIVE.check("time_divisor", time_divisor),
         )
 
@@ -149,6 +153,19 @@ def _read_labels(arms: Any, trial_arms: Arms) -> dict[str, str]:
                 both = f"{show(labels[name])} and {show(own_name)}"
                 raise InputError(f"arms gives {name!r} to both arms, {both}. Give each its own.")
     return labels
+
+
+def _read_not_missing(given: Any, missing: Any, covariates: Sequence[str]) -> set[str]:
+    levels = set() if given is None else set(map(label, _values("not_missing", given)))
+    if levels and not covariates:
+        raise InputError(
+            Argument("not_missing"), " gives a covariate's levels, but no covariates are named. Remove it."
+        )
+    if missing is not None and (both := levels.intersection(map(label, _as_list(missing)))):
+        raise InputError(
+            f"{show(min(both))} is in both ", Argument("missing"), " and ", Argument("not_missing"), ". Keep one."
+        )
+    return levels
 
 
 def _read_where(where: Any) -> dict[str, list[Value]]:
