@@ -63,6 +63,6 @@ def _groups(controller: str, process: Path) -> list[Path]:
 
 def _read(path: Path) -> str:
     try:
-        return path.read_text(errors="replace").strip()
+        return path.read_text(encoding="utf-8", errors="replace").strip()
     except OSError:
         return ""

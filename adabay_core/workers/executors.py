@@ -67,7 +67,7 @@ def on_executor(work: Callable[[int], Any], count: int, executor: Any, endpoint:
                 stop = start + max(1, min(size, most, (count - start) // (2 * workers)))
                 futures.append(executor.submit(task, start, stop, **({"pure": False} if cluster else {})))
                 start = stop
-            outcome = _soon(futures[0]) if cluster else futures[0].result()
+            outcome = _soon(futures[0])
             if outcome is None:
                 continue
             results, seconds = outcome
@@ -89,7 +89,7 @@ def on_executor(work: Callable[[int], Any], count: int, executor: Any, endpoint:
 
 
 def _soon(future: Any) -> Any:
-    """A Dask task's result, or ``None`` if it is time to look at the cluster's size again."""
+    """A task's result, or ``None`` if it is time to look at a cluster's size, and to let Windows deliver Ctrl-C."""
     with suppress(TimeoutError):
         return future.result(timeout=_POLL_SECONDS)
     return future.result() if future.done() else None

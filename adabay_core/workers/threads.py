@@ -12,6 +12,7 @@ from ..contract import registry
 T = TypeVar("T")
 _local = threading.local()
 # In seconds. After this, results are passed on one by one, so that progress shows.
+# No wait is longer, because on Windows Ctrl-C is noticed only once a wait has ended.
 _LONGEST_WAIT = 0.1
 
 
@@ -54,6 +55,8 @@ def _in_order(submit: Callable[[Any], Any], tasks: Any, window: int) -> Iterator
             if not futures[0].done():
                 # Waking for each result would take the interpreter's lock, and a core, from the threads at work.
                 wait(itertools.islice(futures, window // 2), _LONGEST_WAIT, FIRST_EXCEPTION)
+            while not futures[0].done():
+                wait([futures[0]], _LONGEST_WAIT)
             result = futures[0].result()
             futures.popleft()
             futures.extend(map(submit, itertools.islice(waiting, 1)))
