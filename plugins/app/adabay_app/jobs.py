@@ -25,8 +25,9 @@ _NO_POWER = 0.5
 @contextlib.contextmanager
 def _as_file(text: str) -> Iterator[Path]:
     """The text as a temporary file, whose path is kept out of any error."""
-    with tempfile.TemporaryDirectory(prefix="adabay-") as folder:
-        path = Path(folder, "design.toml")
+    # On Windows, a virus scanner may still hold the file. On macOS, the folder is reached through a link.
+    with tempfile.TemporaryDirectory(prefix="adabay-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "design.toml").resolve()
         path.write_bytes(text.encode(errors="replace"))
         try:
             yield path

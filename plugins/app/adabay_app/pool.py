@@ -23,12 +23,14 @@ _POLL = 0.005
 
 class _Worker:
     def __init__(self) -> None:
-        # -P keeps the current folder off the import path. In its own session, the worker does not get Ctrl+C.
+        # -P keeps the current folder off the import path. In its own session, or on Windows its own group, the
+        # worker does not get Ctrl+C.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "adabay_app.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self.is_warm = False
         self.deadline: threading.Timer | None = None

@@ -1,7 +1,8 @@
 """Serve the page to this computer alone."""
 
 import contextlib
-import os
+import errno
+import mimetypes
 import re
 import socket
 import threading
@@ -16,6 +17,13 @@ from adabay_app.editor.document import decode
 from adabay_app.guards import MAX_MESSAGE_BYTES, MAX_UPLOAD_BYTES, Guards
 
 HOST = "127.0.0.1"
+
+# Windows has numbers of its own for the errors of sockets.
+_WSAEACCES, _WSAEADDRINUSE = 10013, 10048
+_PORT_FAULTS: dict[int | None, str] = {
+    **dict.fromkeys((errno.EADDRINUSE, _WSAEADDRINUSE), "another program is using it"),
+    **dict.fromkeys((errno.EACCES, _WSAEACCES), "the system reserves it"),
+}
 
 
 def read_design(path: str) -> str:
@@ -37,8 +45,14 @@ def listen(port: int) -> socket.socket:
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
+        reason = _PORT_FAULTS.get(error.errno, error.strerror or error)
         raise ab.InputError(f"Cannot serve on port {port}: {reason}. Give another --port, or leave it out.") from None
+
+
+def declare_file_types() -> None:
+    """Windows takes these from its registry, which may call a script plain text. A browser would then not run it."""
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
 
 
 def serve(text: str | None, *, port: int, open_browser: bool) -> None:
@@ -47,6 +61,7 @@ def serve(text: str | None, *, port: int, open_browser: bool) -> None:
         work.warm_up()
         from adabay_app.page import make_app  # slow to import, so the workers start first
 
+        declare_file_types()
         # Without this, a small reply can wait 40 ms for the browser to acknowledge the one before it.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         config = uvicorn.Config(

@@ -5,7 +5,6 @@ import io
 import os
 import pickle
 import queue
-import sys
 import threading
 import traceback
 import warnings
@@ -30,17 +29,17 @@ class _Progress(io.TextIOBase):
         return len(text)
 
 
-def _receive(calls: "queue.SimpleQueue[bytes]") -> None:
+def _receive(requests: BinaryIO, calls: "queue.SimpleQueue[bytes]") -> None:
     """Queue the calls. When the server has gone, end at once, even in the middle of one."""
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            calls.put(pickle.load(sys.stdin.buffer))
+            calls.put(pickle.load(requests))
     os._exit(0)
 
 
-def _answer(replies: BinaryIO) -> None:
+def _answer(requests: BinaryIO, replies: BinaryIO) -> None:
     calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_receive, args=(calls,), daemon=True).start()
+    threading.Thread(target=_receive, args=(requests, calls), daemon=True).start()
     sending = threading.Lock()
 
     def send(kind: str, value: Any) -> None:
@@ -66,8 +65,16 @@ def _answer(replies: BinaryIO) -> None:
             send("fault", "This is a fault in adabay, not in your input. Please report it, with the terminal's lines.")
 
 
+def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Move the requests and replies off the standard streams, where nothing else can touch them."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, loading a library such as NumPy's inspects standard input, and hangs while a thread is reading it.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)  # whatever a plugin prints must not get among the replies
+    return requests, replies
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ab.AdabayWarning)  # results carry their cautions as notes
-    with os.fdopen(os.dup(1), "wb") as _replies:
-        os.dup2(2, 1)  # whatever a plugin prints must not get among the replies
-        _answer(_replies)
+    _answer(*_take_pipes())

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import mimetypes
 import socket
 from urllib.parse import urlsplit
 
@@ -11,7 +12,7 @@ from websockets.sync.client import connect
 
 import adabay_core as ab
 from adabay_app.guards import MAX_MESSAGE_BYTES, MAX_UPLOAD_BYTES
-from adabay_app.server import listen, read_design
+from adabay_app.server import declare_file_types, listen, read_design
 
 
 def ask(address, headers=(), method="GET", path="/"):
@@ -109,3 +110,19 @@ def test_a_file_from_any_editor_is_read(tmp_path, encoding):
     path = tmp_path / "trial.toml"
     path.write_bytes('title = "Étude"\r\n'.encode(encoding))
     assert read_design(str(path)) == 'title = "Étude"\n'
+
+
+@pytest.mark.parametrize(("number", "reason"), [(10048, "another program is using it"), (10013, "reserves it")])
+def test_windows_own_numbers_for_a_refused_port_are_explained(monkeypatch, number, reason):
+    def refuse(address):
+        raise OSError(number, "Unknown error")
+
+    monkeypatch.setattr(socket, "create_server", refuse)
+    with pytest.raises(ab.InputError, match=reason):
+        listen(8000)
+
+
+def test_a_script_is_served_as_one_whatever_windows_registry_says():
+    mimetypes.add_type("text/plain", ".js")
+    declare_file_types()
+    assert mimetypes.guess_type("page.js")[0] == "text/javascript"

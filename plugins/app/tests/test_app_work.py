@@ -4,6 +4,7 @@ import ast
 import asyncio
 import json
 import os
+import subprocess
 import tempfile
 import time
 import tomllib
@@ -13,7 +14,7 @@ import pytest
 import tomlkit
 
 import adabay_core as ab
-from adabay_app import jobs, work
+from adabay_app import jobs, pool, work
 from adabay_app.script import as_script
 
 ADRENAL, CHECKMATE, MAMS, *_ = work.examples().values()
@@ -107,3 +108,15 @@ def test_a_worker_that_dies_is_reported_and_replaced():
     with pytest.raises(ab.AdabayError, match="ended early"):
         asyncio.run(work.run(os._exit, 1))
     assert asyncio.run(work.run(abs, -1)) == 1
+
+
+def test_a_workers_standard_input_is_the_null_device():
+    """On Windows, importing NumPy hangs while a thread waits on standard input."""
+    assert os.path.samestat(asyncio.run(work.run(os.fstat, 0)), os.stat(os.devnull))
+    assert asyncio.run(work.run(os.read, 0, 1)) == b""
+
+
+def test_on_windows_a_worker_is_outside_the_group_that_gets_ctrl_c(monkeypatch):
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
+    monkeypatch.setattr(subprocess, "Popen", lambda command, **options: options)
+    assert pool._Worker().process["creationflags"] == 512
