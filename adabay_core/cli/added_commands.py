@@ -8,7 +8,7 @@ import functools
 from importlib import metadata
 from typing import Any
 
-from ..base.errors import PluginError
+from ..base.errors import MissingExtra, PluginError
 
 GROUP = "adabay.commands"
 
@@ -35,6 +35,21 @@ def add_commands(commands: Any, **layout: Any) -> None:
             point.name, help=summary.replace("%", "%%"), description=summary, parents=[options], **layout
         )
         added.set_defaults(run_added=run)
+    if "app" not in commands.choices:
+        # No argument counts as a flag, so whatever follows the command, the answer is what to install.
+        absent = commands.add_parser("app", help="(it needs the package adabay-app)", prefix_chars="\0", add_help=False)
+        absent.add_argument("given", nargs="*")
+        absent.set_defaults(run_added=_ask_for_app)
+
+
+def _ask_for_app(_: argparse.Namespace) -> None:
+    from ..contract.registry import offered_by_extras
+
+    folders = " ".join(f"./plugins/{name}" for name in ("app", *offered_by_extras()))
+    raise MissingExtra(
+        "The command app needs the package adabay-app, which is not installed. "
+        f"In a checkout of adabay, run `pip install . {folders}`."
+    )
 
 
 def _fail(message: str, _: argparse.Namespace) -> None:

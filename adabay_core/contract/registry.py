@@ -159,7 +159,7 @@ def get(name: object) -> Plugin:
     with _loading:
         points = metadata.entry_points(group=GROUP)
         known = sorted({*_loaded, *points.names})
-        offered = _offered_by_extras()
+        offered = offered_by_extras()
         name = choose("endpoint", name, known + [extra for extra in offered if extra not in known])
         if name not in known:
             raise InputError(
@@ -178,7 +178,7 @@ def names() -> list[str]:
 
 def not_installed() -> dict[str, str]:
     """The endpoints that the core's extras offer and this environment lacks, with their packages."""
-    return {name: package for name, package in _offered_by_extras().items() if name not in names()}
+    return {name: package for name, package in offered_by_extras().items() if name not in names()}
 
 
 @public
@@ -251,7 +251,7 @@ def _load(name: str, points: list[metadata.EntryPoint]) -> Plugin:
 
 
 @functools.cache
-def _offered_by_extras() -> dict[str, str]:
+def offered_by_extras() -> dict[str, str]:
     """Extras of the core that install a package named after them: these are endpoints."""
     try:
         requirements = metadata.requires(f"{GROUP}-core") or []

@@ -1,8 +1,12 @@
 """Commands that other packages add."""
 
+import re
 import types
 
+import pytest
+
 from adabay_core.cli import added_commands
+from reference import ROOT
 
 
 def entry(name, load):
@@ -22,3 +26,13 @@ def test_a_package_adds_a_command_and_a_broken_one_harms_no_other(adabay, monkey
     assert (status, "from broken_package, failed to load: ZeroDivisionError" in err) == (2, True)
     assert "say hello" in adabay()[1]
     assert "[design]" in adabay("init", "binary")[1]
+
+
+@pytest.mark.parametrize("words", [[], ["trial.toml"], ["--port", "8000", "--no-browser"], ["--help"]])
+def test_the_app_without_its_package_says_what_to_install(adabay, monkeypatch, words):
+    monkeypatch.setattr(added_commands, "metadata", types.SimpleNamespace(entry_points=lambda group: []))
+    status, _, err = adabay("app", *words)
+    assert (status, "needs the package adabay-app" in err) == (2, True)
+    named = {ROOT / folder for folder in re.findall(r"\./(plugins/\w+)", err)}
+    assert {ROOT / "plugins" / name for name in ("app", "binary", "ordinal")} <= named
+    assert all((folder / "pyproject.toml").exists() for folder in named)
