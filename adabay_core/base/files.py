@@ -1,11 +1,14 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
+import errno
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import stat
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,11 @@ from .checks import show
 from .errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+# Windows lets no file be replaced while another program has it open, as Word and Excel keep theirs.
+_OPEN_FILES_ARE_HELD = os.name == "nt"
+# In seconds. A virus scanner or an indexer holds a new file for a moment, and then lets go.
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 # UTF-32's marks come first, since one of them begins with one of UTF-16's.
 _WIDE_MARKS = {
@@ -49,7 +57,8 @@ def read_bytes(path: Path, most: int, what: str) -> bytes:
             size = os.fstat(file.fileno()).st_size
             content = b"" if size > most else file.read(size or most + 1)  # a pipe has no size
     except OSError as error:
-        raise InputError(f"Cannot read the {what}: {error.strerror}. Check the path.") from None
+        remedy = "Close it in any program that has it open" if _may_be_held(path, error) else "Check the path"
+        raise InputError(f"Cannot read the {what}: {error.strerror}. {remedy}.") from None
     if max(size, len(content)) > most:
         named = f"{most // 10**9} GB" if most >= 10**9 else f"{most // 10**6} MB"
         raise InputError(f"The {what} has {max(size, len(content)):,} bytes; the limit is {named}.")
@@ -95,11 +104,54 @@ def replacing(path: Path) -> Iterator[Path]:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
-            os.replace(temporary, target)
+            _patiently(lambda: os.replace(temporary, target), target)
         finally:
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.chmod(stat.S_IRUSR | stat.S_IWUSR)  # Windows removes no file that is read-only
+            with suppress(OSError):
+                temporary.unlink()
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Check the folder and its space.") from None
+        raise _cannot_write(path, error) from None
+
+
+def check_not_held(path: Path) -> None:
+    """Refuse, before any long work, a file that could not be replaced because another program has it open."""
+    if _OPEN_FILES_ARE_HELD and path.is_file():
+        try:
+            _patiently(lambda: path.open("rb+").close(), path)
+        except OSError as error:
+            raise _cannot_write(path, error) from None
+
+
+def _may_be_held(path: Path, error: OSError) -> bool:
+    return _OPEN_FILES_ARE_HELD and isinstance(error, PermissionError) and os.path.isfile(path)
+
+
+def _patiently(action: Callable[[], None], path: Path) -> None:
+    """Do something to a file, and try again for a while if another program may be holding it."""
+    for pause in _PAUSES:
+        try:
+            return action()
+        except OSError as error:
+            if not _may_be_held(path, error):
+                raise
+        time.sleep(pause)
+    return action()
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    if _may_be_held(path, error):
+        return InputError(
+            f"Cannot write {path}: it is open in another program, such as Word or Excel, or is read-only. "
+            "Close it, or choose another name."
+        )
+    if isinstance(error, PermissionError):
+        remedy = "Choose a folder in which you may write"
+    elif error.errno == errno.EINVAL:  # Windows allows none of <>:"|?* in a name
+        remedy = "Choose a name of letters, digits, hyphens and dots"
+    else:
+        remedy = "Check the folder and its space"
+    return InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}.")
 
 
 def write_text(path: Path, text: str) -> None:

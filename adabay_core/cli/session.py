@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.checks import show
 from ..base.errors import InputError, MissingExtra
-from ..base.files import write_text
+from ..base.files import check_not_held, write_text
 from ..inputs.design import Design
 from ..inputs.file.design_file import DesignFile
 from ..workers.settings import simulation_options
@@ -59,6 +59,7 @@ def check_output(path: Path | None, force: bool, inputs: Sequence[Path] = (), ow
         and (path.resolve().suffix.lower() not in own_suffixes or any(map(path.samefile, inputs)))
     ):
         raise InputError(f"{path} exists. Choose another name, or pass --force to overwrite it.")
+    check_not_held(path)
 
 
 def check_csv(arguments: Namespace, inputs: Sequence[Path]) -> None:

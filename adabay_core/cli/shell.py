@@ -1,5 +1,6 @@
 """Runs a command: results to standard output, all else to standard error, and no tracebacks for bad input."""
 
+import errno
 import importlib
 import importlib.util
 import os
@@ -11,36 +12,31 @@ from typing import Any
 
 from ..base.errors import AdabayError, AdabayWarning
 from .parser import build_parser
+from .streams import ReaderGone, checked_output, print_message
+
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line. The status is 2 for bad input, 70 for a fault of adabay's own, and 130 after Ctrl-C."""
-    parser, first = build_parser(), (sys.argv[1:] if argv is None else list(argv))[:1]
-    # Other packages are imported only if their commands could be meant, or are to be listed.
-    if not (first and first[0].isalpha() and importlib.util.find_spec(f".{first[0]}", __package__)):
-        parser = build_parser(with_added=True)
-    arguments = parser.parse_args(argv)
-    if arguments.command is None:
-        parser.print_help()
-        return 0
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            return _run(arguments)
+        with checked_output(), warnings.catch_warnings():
+            arguments = _parse(sys.argv[1:] if argv is None else list(argv))
+            return 0 if arguments.command is None else _run(arguments)
     except AdabayError as error:
         say(f"error: {error}")
         return 2
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ReaderGone, BrokenPipeError):
         return 141
     except KeyboardInterrupt:
-        print("adabay: interrupted", file=sys.stderr, flush=True)
+        print_message("adabay: interrupted")
         if argv is None:
             os._exit(130)  # a normal exit would wait for threads that are inside a kernel
         return 130
-    except Exception:
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in _NO_SPACE:  # for a temporary file, say
+            say(f"error: Cannot write {error.filename or 'a file'}: {error.strerror}. Free some space on the disk.")
+            return 2
         traceback.print_exc()
         say("internal error: this is a fault in adabay, not in your input. Please report it, with the lines above.")
         return 70
@@ -50,7 +46,18 @@ def say(message: str) -> None:
     """Tell the user something that is not a result."""
     from ..display.escaping import escaped
 
-    print(f"adabay: {escaped(message)}", file=sys.stderr, flush=True)
+    print_message(f"adabay: {escaped(message)}")
+
+
+def _parse(words: list[str]) -> Any:
+    """The arguments. With no command, the help is printed."""
+    # Other packages are imported only if their commands could be meant, or are to be listed.
+    is_own = words and words[0].isalpha() and importlib.util.find_spec(f".{words[0]}", __package__)
+    parser = build_parser(with_added=not is_own)
+    arguments = parser.parse_args(words)
+    if arguments.command is None:
+        parser.print_help()
+    return arguments
 
 
 def _run(arguments: Any) -> int:
@@ -68,6 +75,4 @@ def _run(arguments: Any) -> int:
     # Each command's module is imported only now, so that --help needs no numerical library.
     run = getattr(arguments, "run_added", None) or importlib.import_module(f".{arguments.command}", __package__).run
     with on_compile(lambda: say_once("compiling kernels; later runs reuse them, if a cache folder is writable")):
-        status = run(arguments)
-    sys.stdout.flush()
-    return status or 0
+        return run(arguments) or 0

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...base.errors import InputError
-from ...base.files import replacing
+from ...base.files import check_not_held, replacing
 from ..document import Document
 from .web_page import as_html
 
@@ -11,7 +11,7 @@ _OTHER_FORMATS = (".doc", ".docm", ".dotx", ".odt", ".pdf", ".rtf")
 
 
 def check_format(path: Path) -> None:
-    """Refuse a name that promises a format that is not written. Call it before any long computation."""
+    """Refuse a format that is not written, or a file that another program holds. Call it before any long work."""
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(
             f"Cannot write {path}: a report is a page (.html) or a Word file (.docx), not {path.suffix}. "
@@ -19,6 +19,7 @@ def check_format(path: Path) -> None:
         )
     if path.suffix.lower() == ".docx":
         from . import word  # noqa: F401 (it says what to install, if its library is missing)
+    check_not_held(path)
 
 
 def is_replaceable(path: Path) -> bool:
