@@ -25,9 +25,9 @@ _NO_POWER = 0.5
 @contextlib.contextmanager
 def _as_file(text: str) -> Iterator[Path]:
     """The text as a temporary file, whose path is kept out of any error."""
-    # On Windows, a virus scanner may still hold the file. On macOS, the folder is reached through a link.
+    # On Windows, a virus scanner may still hold the file.
     with tempfile.TemporaryDirectory(prefix="adabay-", ignore_cleanup_errors=True) as folder:
-        path = Path(folder, "design.toml").resolve()
+        path = Path(folder, "design.toml")
         path.write_bytes(text.encode(errors="replace"))
         try:
             yield path
