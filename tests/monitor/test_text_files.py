@@ -148,7 +148,7 @@ def test_a_pipe_can_be_read_twice(tmp_path):
 def test_the_packed_parity_is_the_plain_one():
     for size in (1, 63, 64, 65, 1000):
         marks = np.random.default_rng(size).random(size) < 0.3
-        assert (fast_rows._odd_so_far(marks) == np.logical_xor.accumulate(marks)).all()
+        assert (fast_rows.odd_so_far(marks) == np.logical_xor.accumulate(marks)).all()
 
 
 @pytest.mark.parametrize("body", ["1,c,1\n\n,,\n2,t,\n", '"1","a,""b""\n",1\r\n"2","",0\r\n', "1,c,1,,\n2,t,0,,\n"])

@@ -27,7 +27,7 @@ def count_rows(blocks: Iterable[bytes], separator: str) -> int:
         lines += int(np.count_nonzero(ends))
         if lines > MAX_CELLS:
             check_cells(lines)
-        breaks_in_cells = (within_cell or b'"' in block) and (_odd_so_far(codes == _QUOTE) & ends).any()
+        breaks_in_cells = (within_cell or b'"' in block) and (odd_so_far(codes == _QUOTE) & ends).any()
         quoted = _within_quotes(codes, ends | (codes == ord(separator))) if breaks_in_cells else None
         within_cell = quoted is not None and bool(quoted[-1])
         breaks = ends | (codes == _CR) if b"\r" in block else ends
@@ -90,12 +90,12 @@ def _is_all_blank(block: bytes, separator: bytes) -> bool:
 def _within_quotes(codes: Codes, bounds: Mask) -> Mask | None:
     """Which bytes lie within quotation marks, or None if some mark does not begin or end a cell, as in 5'10"."""
     quotes = codes == _QUOTE
-    quoted = _odd_so_far(quotes)
+    quoted = odd_so_far(quotes)
     bare = ~(quoted | quotes | bounds | (codes == _CR))
     return None if (bare[1:] & quotes[:-1]).any() or (bare[:-1] & quotes[1:]).any() else quoted
 
 
-def _odd_so_far(marks: Mask) -> Mask:
+def odd_so_far(marks: Mask) -> Mask:
     """``np.logical_xor.accumulate(marks)``, ten times as fast by taking 64 marks at a time."""
     packed = np.packbits(marks, bitorder="little")
     words = np.pad(packed, (0, -len(packed) % 8)).view("<u8")

@@ -26,7 +26,7 @@ class Header(NamedTuple):
     lines: int
 
 
-def find_header(start: str, score: HeaderScore) -> Header:
+def find_header(start: str, score: HeaderScore, separators: str = _SEPARATORS) -> Header:
     """The row that scores best; of equals, the widest and then the first."""
     start = "\n".join(start.split("\n", 2 * HEADER_WITHIN + _SAMPLE)[:-1]) + "\n"
 
@@ -34,12 +34,21 @@ def find_header(start: str, score: HeaderScore) -> Header:
         return score(list(dict.fromkeys(header.names))), len(header.names), -header.row
 
     with long_cells():
-        present = [separator for separator in _SEPARATORS if separator in start] or [","]
+        present = [separator for separator in separators if separator in start] or [separators[0]]
         header = max((option for separator in present for option in _options(start, separator)), key=rank)
         separator, width, named = header.shape
         if width == named and _has_row_names(header, tidy_lines(start, separator)[header.lines :]):
             return header._replace(names=["", *header.names], shape=Shape(separator, width + 1, width + 1))
     return header
+
+
+def heads_rows(header: Header, start: str) -> bool:
+    """Whether most of the rows below are about as wide as a header, which is then no title or sentence."""
+    separator, width, _ = header.shape
+    lines = tidy_lines(start, separator)[header.lines : header.lines + _SAMPLE]
+    with long_cells():
+        widths = [len(row) for row in csv.reader(lines, delimiter=separator) if not is_blank(row)]
+    return width > 1 and 2 * sum(found >= width for found in widths) > len(widths)
 
 
 def _options(start: str, separator: str) -> Iterator[Header]:
@@ -74,9 +83,11 @@ def _has_row_names(header: Header, below: Sequence[str]) -> bool:
         return False
     if len({row[0] for row in rows}) < len(rows):
         return False
+    quoted = next(line for line in below if line.strip()).startswith('"')
+    if separator == " " and quoted and all(row[0] == str(number) for number, row in enumerate(rows, 1)):
+        return True  # just as R writes by default
     if _IDENTIFIER.search(header.names[0]) and len({row[1] for row in rows}) < len(rows):
         return False  # the first cells are the identifiers, since the second ones cannot be
-    quoted = next(line for line in below if line.strip()).startswith('"')
     numbered = all(row[0].isdigit() for row in rows)
     if separator == "," and all(map(_may_have_decimal_comma, rows)):
         return quoted and numbered

@@ -80,6 +80,12 @@ def parse_plainly(block: bytes, shape: Shape, positions: Sequence[int], first: i
 
 def _check_width(row: Sequence[str], shape: Shape, number: int) -> None:
     """A row may differ from the header only in empty cells beyond the last name."""
+    if shape.separator == " ":
+        raise InputError(
+            f"Row {number} has {len(row)} {'cell' if len(row) == 1 else 'cells'} of {shape.width}, so its values may "
+            "be in the wrong columns. Spaces separate this file's cells, so write NA where a value is missing, and "
+            "put quotation marks around text that has a space."
+        )
     if len(row) < shape.named:
         raise InputError(
             f"Row {number} has {len(row)} {'cell' if len(row) == 1 else 'cells'} of {shape.named}, so its values may "

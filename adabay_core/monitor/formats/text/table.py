@@ -1,6 +1,5 @@
 """A text file as a table. It is read a block at a time, so memory is needed only for the columns that are used."""
 
-import functools
 import itertools
 import re
 from collections import deque
@@ -15,8 +14,9 @@ from ....base.files import not_text
 from ..table import HeaderScore, Table
 from .blocks import GZIP, MAX_ROW_BYTES, read_blocks, repaired
 from .fast_rows import count_rows, parse_fast
-from .header import Header, find_header
+from .header import Header, find_header, heads_rows
 from .plain_rows import Parsed, open_quote, parse_plainly
+from .spaces import singly_spaced
 
 _START_BYTES = 10**6
 #: Each call of polars has a fixed cost, so it gets several blocks. This many such calls are made at once.
@@ -25,10 +25,19 @@ _BINARY = re.compile("[\0-\x08\x0e-\x19\ufffd]")
 
 
 def open_text(path: Path, score: HeaderScore, encoding: str | None) -> Table:
-    """A CSV or TSV file, which may be gzipped."""
-    blocks = functools.partial(read_blocks, path, encoding)
-    start = _start(blocks())
+    """A text file, which may be gzipped. Spaces are taken to separate its cells only if nothing else does."""
+    start = _start(read_blocks(path, encoding))
     header = find_header(start, score)
+    if not score(header.names):
+        spaced = _start(singly_spaced(read_blocks(path, encoding)))
+        other = find_header(spaced, score, " ")
+        if (score(other.names) or len(header.names) < 2) and heads_rows(other, spaced):
+            header = other
+
+    def blocks() -> Iterator[bytes]:
+        lines = read_blocks(path, encoding)
+        return singly_spaced(lines) if header.shape.separator == " " else lines
+
     with path.open("rb") as file:
         gzipped = file.read(2) == GZIP
     if not score(header.names) and _BINARY.search(start, 0, 1000):
