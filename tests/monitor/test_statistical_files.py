@@ -301,7 +301,7 @@ class TestDatasetJson:
             ([["a", 1]], "many", "number of records"),
             ([["a", 1], ["b"]], 2, "row 2 has 1 values for 2 columns"),
             ([{"id": "a", "y": 1}], 1, "row 1 is not a list"),
-            ([["a", "1,500"]], 1, "a number with a point"),
+            ([["a", "1,50"]], 1, "a number with a point"),
             ([["a", [1]]], 1, "several values"),
         ],
     )

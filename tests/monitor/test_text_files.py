@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import adabay_core as ab
+from adabay_core.monitor.formats import compression
 from adabay_core.monitor.formats.opening import open_table
 from adabay_core.monitor.formats.text import blocks, fast_rows
 from adabay_core.monitor.formats.text.plain_rows import Shape, parse_plainly
@@ -107,7 +108,7 @@ def test_what_could_be_misread_is_refused(opened, content, message):
 
 @pytest.mark.parametrize(("limit", "message"), [("_SUSPECT_BYTES", "times its size"), ("MAX_BYTES", "unpacks to more")])
 def test_a_gzip_file_that_unpacks_to_too_much_is_refused(opened, monkeypatch, limit, message):
-    monkeypatch.setattr(blocks, limit, 10**6)
+    monkeypatch.setattr(compression, limit, 10**6)
     with pytest.raises(ab.InputError, match=message):
         opened(gzip.compress(b"arm,outcome\n" + b"c,1\n" * 10**6) + gzip.compress(b"t,1\n")).count_rows()
 

@@ -1,6 +1,7 @@
-"""CDISC Dataset-JSON: versions 1.0 and 1.1, and the form with a row on each line."""
+"""CDISC Dataset-JSON: versions 1.0 and 1.1, and the form with a row on each line, compressed or not."""
 
 import contextlib
+import io
 import json
 import math
 import re
@@ -12,6 +13,7 @@ import polars as pl
 
 from ...base.checks import show
 from ...base.errors import InputError
+from .compression import UnpackedFile
 from .json_stream import JsonStream
 from .table import ROW, Table, check_cells, stored_of, text_of
 
@@ -23,6 +25,7 @@ _EXACT = 2**53
 #: A text file's first cell may start with a bracket too, so what follows it is checked.
 _START = re.compile(r'\s*(\{\s*("|\}?\s*\Z)|\[\s*(\{\s*["}]|\[\s*[-\[{"\d]|"[^"]*"\s*,|[-\d.,\s]*\]?\s*\Z))')
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
+_GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*", re.ASCII)
 _NUMERIC_TYPES = ("integer", "decimal", "float", "double")
 #: Version 1.0's names for the parts, and version 1.1's.
 _RENAMED = {"items": "columns", "itemData": "rows"}
@@ -32,14 +35,16 @@ _OTHER_JSON = (
 )
 
 
-def open_dataset_json(path: Path) -> Table | None:
+def open_dataset_json(path: Path, stated_encoding: str | None = None) -> Table | None:
     """The table in a Dataset-JSON file, or None if the file is not JSON."""
     with _naming():
         if not path.is_file():
             return None
-        with path.open("rb") as file:
-            start = file.read(4096)
+        with UnpackedFile(path) as file:
+            start = file.read(4096) or b""
         encoding = json.detect_encoding(start)
+        if stated_encoding and encoding == "utf-8":  # which is only what is assumed when there is no mark
+            encoding = stated_encoding
         if not _START.match(start.decode(encoding, errors="replace")) or not start.strip():
             return None
         columns, records = _describe(path, encoding)
@@ -62,6 +67,8 @@ def _naming() -> Iterator[None]:
         raise
     except OSError as error:
         raise InputError(f"Cannot read the data file: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"The file is not {error.encoding} text. Give the encoding in which it was saved.") from None
     except ValueError as error:
         raise InputError(
             f"The Dataset-JSON file is truncated or damaged: {str(error)[:300]}. Copy or export it again."
@@ -70,8 +77,10 @@ def _naming() -> Iterator[None]:
 
 def _parts(path: Path, encoding: str) -> Generator[tuple[str, Any], None, None]:
     """The dataset's attributes in the file's order, by their names in version 1.1. The rows come as an iterator."""
-    errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
-    with path.open(encoding=encoding, errors=errors, newline="") as file:
+    errors = (
+        "surrogateescape" if encoding.startswith("utf-8") else "replace" if encoding.startswith("utf") else "strict"
+    )
+    with io.TextIOWrapper(io.BufferedReader(UnpackedFile(path)), encoding, errors, newline="") as file:
         stream = JsonStream(file)
         if stream.peek() != "{":
             raise InputError(_OTHER_JSON)
@@ -178,7 +187,7 @@ def _batches(
 
 
 def _series(cells: list[Any], numbers: list[int], position: int, column: dict[str, Any]) -> list[pl.Series]:
-    """A column's text and its numbers. A decimal is written as a string, which always has a point for its mark."""
+    """A column's text and its numbers. A decimal is a string with a point for its mark. Commas part its thousands."""
     numeric = column["numeric"]
     texts: list[str | None] = [None] * len(cells)
     stored: list[float | None] = [None] * len(cells)
@@ -194,6 +203,8 @@ def _series(cells: list[Any], numbers: list[int], position: int, column: dict[st
             stored[index] = float(cell)
         elif kind is str and not (numeric and "," in cell):
             texts[index] = _mended(cell)
+        elif kind is str and _GROUPED.fullmatch(cell):
+            stored[index] = float(cell.replace(",", ""))
         elif cell is not None:
             found, wanted = (show(cell), "a number with a point") if kind is str else ("several values", "one")
             raise ValueError(f"row {numbers[index]} has {found} in {show(column['name'])}, not {wanted}")

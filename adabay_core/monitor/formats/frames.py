@@ -8,31 +8,35 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...base.checks import show
 from ...base.errors import InputError
 from .table import ROW, Table, stored_of, text_of
+from .text.blocks import repaired
 
 #: The rows that are loaded at a time.
 BATCH = 10**6
 #: Past this, a float cannot tell neighbouring whole numbers apart.
 _EXACT = 2**53
+#: What ``pandas.read_sas`` makes of a zero in a transport file.
+_TRANSPORT_ZERO = 2.0**-260
 
 #: Given positions, a first row and a number of rows, it gives those cells in ``text_of`` and ``stored_of`` columns.
 Load = Callable[[Sequence[int], int, int], pl.DataFrame]
 
 
-def open_frame(frame: Any) -> Table:
-    """Only the columns that are asked for are converted, or computed."""
+def open_frame(frame: Any, encoding: str | None = None) -> Table:
+    """Only the columns that are asked for are converted, or computed. ``encoding`` is that of any bytes."""
     if isinstance(frame, pl.LazyFrame):
-        return _open_lazy(frame)
+        return _open_lazy(frame, encoding)
     if not isinstance(frame, pl.DataFrame) and not hasattr(frame, "iloc"):
         raise InputError(f"A {type(frame).__name__} cannot be read. Give a file, or a polars or pandas frame.")
-    header = list(map(str, frame.columns))
+    header = [_text(name, encoding) for name in frame.columns]
 
     def load(positions: Sequence[int], start: int, rows: int) -> pl.DataFrame:
         if isinstance(frame, pl.DataFrame):
-            parts = [from_polars(frame.to_series(at).slice(start, rows), at, header[at]) for at in positions]
+            parts = [from_polars(frame.to_series(at).slice(start, rows), at, header[at], encoding) for at in positions]
         else:
-            parts = [_from_pandas(frame.iloc[start : start + rows, at], at) for at in positions]
+            parts = [_from_pandas(frame.iloc[start : start + rows, at], at, encoding) for at in positions]
         return pl.DataFrame([column for part in parts for column in part])
 
     return Table(
@@ -44,15 +48,15 @@ def open_frame(frame: Any) -> Table:
     )
 
 
-def _open_lazy(query: pl.LazyFrame) -> Table:
+def _open_lazy(query: pl.LazyFrame, encoding: str | None) -> Table:
     """A query may order its rows differently each time that it is run, so it is not taken in slices."""
     header = query.collect_schema().names()
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         chosen = columns_at(query, positions).collect()
-        cells = load_collected(chosen, positions, header)
+        cells = load_collected(chosen, positions, header, encoding)
         if _blank(cells).any():  # the other columns tell whether those rows are blank
-            yield from open_frame(query.collect()).batches(positions)
+            yield from open_frame(query.collect(), encoding).batches(positions)
         else:
             yield cells.with_row_index(ROW, 1)
 
@@ -70,9 +74,13 @@ def columns_at(query: pl.LazyFrame, positions: Sequence[int]) -> pl.LazyFrame:
     return query.select(pl.nth(position).alias(str(position)) for position in positions)
 
 
-def load_collected(chosen: pl.DataFrame, positions: Sequence[int], header: Sequence[str]) -> pl.DataFrame:
+def load_collected(
+    chosen: pl.DataFrame, positions: Sequence[int], header: Sequence[str], encoding: str | None
+) -> pl.DataFrame:
     """The cells of a frame that ``columns_at`` gave."""
-    return pl.DataFrame([column for at in positions for column in from_polars(chosen[str(at)], at, header[at])])
+    return pl.DataFrame(
+        [column for at in positions for column in from_polars(chosen[str(at)], at, header[at], encoding)]
+    )
 
 
 def in_batches(load: Load, positions: Sequence[int], rows: int, width: int) -> Iterator[pl.DataFrame]:
@@ -97,11 +105,11 @@ def _blank(cells: pl.DataFrame) -> pl.Series:
     return cells.select(pl.all_horizontal(empty)).to_series()
 
 
-def from_polars(column: pl.Series, position: int, name: str) -> list[pl.Series]:
+def from_polars(column: pl.Series, position: int, name: str, encoding: str | None = None) -> list[pl.Series]:
     """Numbers stay numbers, with NaN as missing. Anything else becomes text."""
     column, kind = column.alias(stored_of(position)), column.dtype
-    if kind == pl.Object:
-        return _from_objects(column.to_list(), position)
+    if kind in (pl.Object, pl.Binary):
+        return _from_objects(column.to_list(), position, encoding)
     if kind.is_integer():
         return [column]
     if isinstance(kind, pl.Decimal) and not kind.scale:  # perhaps identifiers, which a float would merge
@@ -118,29 +126,41 @@ def from_polars(column: pl.Series, position: int, name: str) -> list[pl.Series]:
     raise InputError(f"The column {name[:80]!r} is needed, but holds neither numbers nor text. Convert it to either.")
 
 
-def _from_pandas(column: Any, position: int) -> list[pl.Series]:
+def _from_pandas(column: Any, position: int, encoding: str | None) -> list[pl.Series]:
     """Through NumPy, since polars needs pyarrow to convert most kinds of column."""
     kind, missing = getattr(column.dtype, "numpy_dtype", column.dtype), np.asarray(column.isna())
     if isinstance(kind, np.dtype) and kind.kind in "iufb" and kind != np.float16 and kind.itemsize <= 8:
         values = pl.Series(column.to_numpy(dtype=kind.newbyteorder("="), na_value=kind.type(0)))
+        if values.dtype == pl.Float64:
+            values = values.set(values == _TRANSPORT_ZERO, 0.0)
         return from_polars(values.scatter(np.flatnonzero(missing), None), position, "")
     objects = np.array(column.astype(object), dtype=object)
     objects[missing] = None
-    return _from_objects(objects.tolist(), position)
+    return _from_objects(objects.tolist(), position, encoding)
 
 
-def _from_objects(values: list[Any], position: int) -> list[pl.Series]:
+def _from_objects(values: list[Any], position: int, encoding: str | None) -> list[pl.Series]:
     """A column of Python values, which may mix numbers and text."""
     stored = pl.repeat(None, len(values), dtype=pl.Float64, eager=True)
     if not set(map(type, values)) <= {str, type(None)}:
         floats = [float(str(value)) if _is_number(value) else None for value in values]
         stored = pl.Series(floats, dtype=pl.Float64).fill_nan(None)
-        values = [None if value is None or _is_number(value) else str(value) for value in values]
+        values = [None if value is None or _is_number(value) else _text(value, encoding) for value in values]
     try:
         text = pl.Series(values, dtype=pl.String)
     except UnicodeEncodeError:
         text = pl.Series([value and value.encode(errors="replace").decode() for value in values], dtype=pl.String)
     return [text.alias(text_of(position)), stored.alias(stored_of(position))]
+
+
+def _text(value: Any, encoding: str | None) -> str:
+    """``pandas.read_sas`` gives text as bytes, unless it is told their encoding."""
+    if not isinstance(value, bytes | bytearray):
+        return str(value)
+    try:
+        return value.decode(encoding) if encoding else repaired(bytes(value)).decode()
+    except UnicodeError:
+        raise InputError(f"{show(value)} is not {encoding} text. Give the encoding in which it was saved.") from None
 
 
 def _is_number(value: Any) -> bool:

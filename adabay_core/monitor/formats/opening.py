@@ -10,13 +10,13 @@ import polars as pl
 from ...base.checks import show
 from ...base.errors import InputError
 from ...base.files import as_path, check_encoding
+from .compression import GZIP
 from .dataset_json import open_dataset_json
 from .frames import open_frame
 from .parquet import PARQUET, open_parquet
 from .statistical import open_statistical
 from .stored import StoredFile
 from .table import HeaderScore, Table
-from .text.blocks import GZIP
 from .text.table import open_text
 from .workbook import open_workbook
 
@@ -27,7 +27,7 @@ _PROMISED = {
     ".sas7bdat": "SAS (sas7bdat)",
     ".dta": "Stata",
     **dict.fromkeys((".sav", ".zsav"), "SPSS"),
-    ".json": "Dataset-JSON",
+    **dict.fromkeys((".json", ".ndjson", ".dsjc"), "Dataset-JSON"),
     ".parquet": "Parquet",
     ".gz": "gzip",
     **{f".{suffix}": f"workbook ({suffix})" for suffix in ("xlsx", "xlsm", "xlsb", "xls", "ods")},
@@ -35,11 +35,11 @@ _PROMISED = {
 
 
 def open_table(source: Any, score: HeaderScore, sheet: str | None, encoding: str | None = None) -> Table:
-    """A frame's table, or a file's. Formats that are always Unicode have no use for ``encoding``."""
+    """A frame's table, or a file's."""
     encoding = None if encoding is None else check_encoding(encoding)
     if isinstance(source, pl.LazyFrame) or hasattr(source, "columns"):
         _check_no_sheet(sheet)
-        return open_frame(source)
+        return open_frame(source, encoding)
     file = StoredFile(as_path(source))
     table = _open_file(file, score, sheet, encoding)
 
@@ -52,13 +52,15 @@ def open_table(source: Any, score: HeaderScore, sheet: str | None, encoding: str
 
 def _open_file(file: StoredFile, score: HeaderScore, sheet: str | None, encoding: str | None) -> Table:
     if file.start.startswith(_WORKBOOKS):
+        if encoding is not None:
+            raise InputError(f"encoding is {show(encoding)}, but a workbook states its own. Remove it.")
         return open_workbook(file.path, score, sheet)
     if file.start.startswith(PARQUET):
-        table = open_parquet(file.path)
+        table = open_parquet(file.path, encoding)
     elif statistical := open_statistical(file.path, encoding):
         table = attrs.evolve(statistical, has_nulls=True)
     else:
-        table = open_dataset_json(file.path) or _open_as_text(file, score, encoding)
+        table = open_dataset_json(file.path, encoding) or _open_as_text(file, score, encoding)
     _check_no_sheet(sheet)
     return table
 

@@ -13,7 +13,7 @@ from .table import Table
 PARQUET = b"PAR1"
 
 
-def open_parquet(path: Path) -> Table:
+def open_parquet(path: Path, encoding: str | None = None) -> Table:
     """The table of a file that begins with ``PARQUET``."""
     with _naming_damage():
         query = pl.scan_parquet(path.resolve(), glob=False, hive_partitioning=False)
@@ -24,7 +24,7 @@ def open_parquet(path: Path) -> Table:
             chosen = columns_at(query, positions).slice(start, length).collect()
         if chosen.height != min(length, rows - start):
             raise _damaged()
-        return load_collected(chosen, positions, header)
+        return load_collected(chosen, positions, header, encoding)
 
     return Table(
         header=header,

@@ -1,11 +1,8 @@
 """A text file, gzipped or not and in any usual encoding, as blocks of whole lines in UTF-8."""
 
 import codecs
-import gzip
 import itertools
-import os
 import re
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,15 +10,10 @@ import numpy as np
 
 from ....base.errors import InputError
 from ....base.files import marked_encoding, not_text
-from ..stored import MAX_BYTES, unreadable
+from ..compression import unpacked
 
-GZIP = b"\x1f\x8b"
 #: The bytes that are handled at a time, few enough to stay in the processor's cache, and the most in one row.
 BLOCK, MAX_ROW_BYTES = 2**18, 10**7
-#: Real data shrink about tenfold. A file that has unpacked to this much, at this ratio, is not read to its end.
-_SUSPECT_BYTES, _SUSPECT_RATIO = 250 * 10**6, 100
-#: No gzip file can unpack to more than this many times its size.
-_GREATEST_RATIO = 1032
 #: A stray zero byte may lie in a cell. A run of them is where a failed copy has lost rows.
 _HOLE = bytes(8)
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
@@ -30,7 +22,7 @@ _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 def read_blocks(path: Path, encoding: str | None = None) -> Iterator[bytes]:
     """Each block ends a line. Lines end in LF or CRLF. Bytes that are not UTF-8 are left for ``repaired``."""
     rest = b""
-    for index, piece in enumerate(_in_utf8(_unpacked(path), encoding)):
+    for index, piece in enumerate(_in_utf8(unpacked(path, BLOCK), encoding)):
         piece = rest + piece
         while index == 0 and piece.startswith(codecs.BOM_UTF8):
             piece = piece.removeprefix(codecs.BOM_UTF8)
@@ -68,43 +60,6 @@ def _with_line_feeds(block: bytes) -> bytes:
     if block.endswith(b"\n") and not ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any():
         return block
     return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def _unpacked(path: Path) -> Iterator[bytes]:
-    try:
-        with path.open("rb") as file:
-            if file.peek(2).startswith(GZIP):
-                yield from _gunzipped(path)
-            else:
-                yield from iter(lambda: file.read(BLOCK), b"")
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError("The gzip file is truncated or damaged. Copy or compress it again.") from None
-    except OSError as error:
-        raise unreadable(error) from None
-
-
-def _gunzipped(path: Path) -> Iterator[bytes]:
-    limit = f"the limit of {MAX_BYTES // 10**9} GB"
-    with path.open("rb") as file:
-        size, total = os.fstat(file.fileno()).st_size, 0
-        file.seek(max(size - 4, 0))
-        if MAX_BYTES < int.from_bytes(file.read(), "little") <= size * _GREATEST_RATIO:  # its own record of its size
-            raise InputError(
-                f"The gzip file is truncated, or unpacks to more than {limit}. Copy it again, or export only the "
-                "rows and columns that are needed."
-            )
-        file.seek(0)
-        with gzip.open(file) as stream:
-            while piece := stream.read(BLOCK):
-                total += len(piece)
-                if total > MAX_BYTES:
-                    raise InputError(f"The gzip file unpacks to more than {limit}. Export only what is needed.")
-                if total > max(_SUSPECT_BYTES, _SUSPECT_RATIO * file.tell()):
-                    raise InputError(
-                        f"The gzip file unpacks to over {_SUSPECT_BYTES // 10**6} MB, at more than {_SUSPECT_RATIO} "
-                        "times its size, which is past the limit. If it does hold trial data, unpack it first."
-                    )
-                yield piece
 
 
 def _in_utf8(pieces: Iterator[bytes], stated: str | None) -> Iterator[bytes]:

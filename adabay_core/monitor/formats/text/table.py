@@ -11,8 +11,9 @@ import polars as pl
 
 from ....base.errors import InputError
 from ....base.files import not_text
+from ..compression import GZIP
 from ..table import HeaderScore, Table
-from .blocks import GZIP, MAX_ROW_BYTES, read_blocks, repaired
+from .blocks import MAX_ROW_BYTES, read_blocks, repaired
 from .fast_rows import count_rows, parse_fast
 from .header import Header, find_header, heads_rows
 from .plain_rows import Parsed, open_quote, parse_plainly
