@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from python_calamine import CalamineWorkbook
 
 import adabay_core as ab
-from adabay_core.monitor.formats.sheets import archive
+from adabay_core.monitor.formats.sheets import xlsx, xlsx_listing
 from adabay_core.monitor.formats.table import FITS, ROW, stored_of, text_of
 from adabay_core.monitor.formats.workbook import open_workbook
 
@@ -57,6 +57,11 @@ def edit(path, part, change):
     return pack(path, parts | {part: change(parts[part].decode())})
 
 
+def overstated(xml):
+    """A sheet that claims to have a stray cell, so that its cells are listed."""
+    return re.sub(r'<dimension ref="[\w:]+"', '<dimension ref="A1:XFD1048576"', xml)
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "trial.xlsx"
@@ -72,7 +77,7 @@ CELL = st.one_of(
 )
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.lists(st.lists(CELL, min_size=3, max_size=3), max_size=8), st.booleans())
 def test_cells_are_those_that_calamine_reads(tmp_path_factory, rows, inline):
     path = write(tmp_path_factory.mktemp("twin") / "a.xlsx", [[*ROWS[0], "note"], *rows], constant_memory=inline)
@@ -83,6 +88,7 @@ def test_cells_are_those_that_calamine_reads(tmp_path_factory, rows, inline):
         if row != [""] * 3
     ]
     assert rows_of(path) == expected
+    assert rows_of(edit(path, SHEET, overstated)) == expected
 
 
 SPELLINGS = {
@@ -105,17 +111,17 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 @pytest.mark.parametrize("inline", [False, True])
-def test_the_spelling_of_the_xml_makes_no_difference(path, spelling, inline):
+def test_the_spelling_of_the_xml_makes_no_difference(path, spelling, inline, monkeypatch):
     edit(write(path, constant_memory=inline), SHEET, SPELLINGS[spelling])
     if not inline:
         edit(path, "xl/sharedStrings.xml", SPELLINGS[spelling])
     assert rows_of(path) == READ
+    monkeypatch.setattr(xlsx, "_is_plain", lambda *_: False)
+    assert rows_of(path) == READ
 
 
-@pytest.mark.parametrize("spelling", [str, SPELLINGS["no references"]])
-def test_rows_and_strings_survive_being_read_in_pieces(path, monkeypatch, spelling):
-    monkeypatch.setattr(archive, "_FIRST_PIECE", 501)
-    monkeypatch.setattr(archive, "_PIECE", 2001)
+@pytest.mark.parametrize("spelling", [str, overstated, SPELLINGS["no references"]])
+def test_rows_keep_their_numbers_from_block_to_block(path, spelling):
     rows = [[f"é{index}", index / 7] for index in range(150)]
     edit(write(path, [ROWS[0], *rows]), SHEET, spelling)
     assert rows_of(path) == [(number, arm, pytest.approx(value)) for number, (arm, value) in enumerate(rows, 2)]
@@ -156,6 +162,50 @@ def test_a_stray_cell_makes_no_row_and_no_rectangle(path):
         book.add_worksheet().write("XFD1048576", "x")
 
     assert rows_of(write(path, change=stray)) == READ
+
+
+def test_a_stray_cell_is_harmless_even_if_the_sheet_understates_its_size(path):
+    write(path, change=lambda _, sheet: sheet.write("XFD1048576", "x"))
+    assert rows_of(edit(path, SHEET, lambda xml: xml.replace("A1:XFD1048576", "A1:B3"))) == READ
+
+
+def test_a_large_sheet_that_does_not_fit_is_read_no_further_than_its_top(path, monkeypatch):
+    monkeypatch.setattr(xlsx, "_LARGE", 100)
+    monkeypatch.setattr(xlsx_listing, "_PIECE", 500)
+    write(path, change=lambda book, _: book.add_worksheet("labs").write_column(0, 0, range(300)))
+    edit(path, "xl/worksheets/sheet2.xml", lambda xml: xml[: xml.index('<row r="250"')])
+    assert rows_of(path) == READ
+
+
+def test_the_parts_of_a_workbook_may_have_any_names(path):
+    with zipfile.ZipFile(write(path)) as file:
+        parts = {name: file.read(name).decode() for name in file.namelist()}
+    for usual, other in {"workbook.xml": "book.xml", "sharedStrings.xml": "text.xml"}.items():
+        parts = {name.replace(usual, other): xml.replace(usual, other) for name, xml in parts.items()}
+        assert rows_of(pack(path, parts)) == READ
+
+
+@pytest.mark.parametrize("spelling", [str, overstated])
+def test_dates_may_be_counted_from_1904(path, spelling):
+    def fill(book, sheet):
+        sheet.write("B2", datetime.date(2024, 3, 1), book.add_format({"num_format": 14}))
+
+    assert rows_of(edit(write(path, change=fill, date_1904=True), SHEET, spelling))[0][2] == "2024-03-01"
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.parametrize("formula", ['<c r="B2"><f t="shared" si="0"/></c>', '<c r="B2" t="str"><f>A1</f></c>'])
+def test_a_formula_with_no_result_is_found_however_it_is_spelt(path, spelling, formula):
+    edit(write(path), "xl/workbook.xml", lambda xml: xml.replace(' fullCalcOnLoad="1"', ""))
+    edit(path, SHEET, lambda xml: SPELLINGS[spelling](xml.replace('<c r="B2"><v>1</v></c>', formula)))
+    with pytest.raises(ab.InputError, match="never calculated, from row 2"):
+        rows_of(path)
+
+
+def test_a_formula_whose_result_is_empty_text_is_missing(path):
+    edit(write(path), "xl/workbook.xml", lambda xml: xml.replace(' fullCalcOnLoad="1"', ""))
+    edit(path, SHEET, lambda xml: xml.replace('"B2"><v>1</v>', '"B2" t="str"><f>""</f><v></v>'))
+    assert rows_of(path) == [(2, "placebo", None), READ[1]]
 
 
 def test_errors_are_missing_and_dates_are_never_serial_numbers(path):

@@ -22,7 +22,7 @@ class _Header(NamedTuple):
 
 def open_workbook(path: Path, score: HeaderScore, sheet: str | None) -> Table:
     """The named sheet or, of the visible sheets, the one whose header fits."""
-    sheets = sheets_of(path, load_visible=sheet is None)
+    sheets = sheets_of(path, sheet)
     if sheet is None:
         chosen, header = _fitting_sheet(sheets, score)
     else:

@@ -1,14 +1,11 @@
 """The zip archive that holds a workbook's parts, measured before anything is unpacked."""
 
-import codecs
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from xml.parsers import expat
-from xml.sax.saxutils import escape
 
 from ....base.errors import InputError
 from ..table import MAX_CELLS
@@ -22,8 +19,6 @@ _HARMLESS = 2 * 10**7
 _MAX_LIST_BYTES, _MAX_LISTED = 5 * 10**7, 300_000
 #: A larger part has room for more cells than may be read.
 _MAX_PART = MAX_CELLS * len("<c><v>1</v></c>")
-#: XML is unpacked in pieces that double from the first size to the second. No row may be longer than the third.
-_FIRST_PIECE, _PIECE, _MAX_ELEMENT = 2**15, 2**21, 2**23
 
 
 @contextmanager
@@ -79,13 +74,21 @@ def tags(archive: zipfile.ZipFile, part: zipfile.ZipInfo | None, *wanted: str) -
             if len(found) > _MAX_LISTED:
                 raise damaged()
 
+    parser = xml_parser()
+    parser.StartElementHandler = start
+    parser.Parse(archive.read(part).lstrip(), True)
+    return found
+
+
+def xml_parser() -> expat.XMLParserType:
+    """A parser that refuses to define entities, which could expand without end."""
+
     def refuse_entity(*_: object) -> None:
         raise damaged()
 
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EntityDeclHandler = start, refuse_entity
-    parser.Parse(archive.read(part).lstrip(), True)
-    return found
+    parser.EntityDeclHandler, parser.buffer_text = refuse_entity, True
+    return parser
 
 
 def check_part(part: zipfile.ZipInfo, most: int) -> None:
@@ -95,52 +98,3 @@ def check_part(part: zipfile.ZipInfo, most: int) -> None:
             f"The workbook's text or formatting unpacks to {part.file_size:,} bytes; the limit is {most:,}. Export "
             "the data as CSV."
         )
-
-
-def pieces(archive: zipfile.ZipFile, part: zipfile.ZipInfo, parent: str, child: str) -> Iterator[str]:
-    """The XML inside a large ``parent``, in pieces of whole ``child`` elements, without prefixes or comments."""
-    rest, prefix = "", None
-    texts = _decoded(archive, part)
-    for text in texts:
-        rest += text
-        if prefix is None and (start := re.search(rf"<([\w.-]+:|){parent}(\s[^<>]*?)?(/?)>", rest)):
-            if start[3]:
-                return
-            rest, prefix = rest[start.end() :], start[1]
-        if prefix is not None:
-            if (end := rest.find(f"</{prefix}{parent}")) >= 0:
-                for _ in texts:  # the checksum is tested at the part's end
-                    pass
-                yield _plain(rest[:end], prefix)
-                return
-            whole, closing, rest = rest.rpartition(f"</{prefix}{child}>")
-            if closing:
-                yield _plain(whole + closing, prefix)
-        if len(rest) > _MAX_ELEMENT:
-            raise InputError(
-                f"One row or cell of the workbook unpacks to more than the limit of {_MAX_ELEMENT:,} bytes. Export "
-                "the data as CSV."
-            )
-    raise damaged()
-
-
-def _decoded(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> Iterator[str]:
-    with archive.open(part) as file:
-        content = file.read(size := _FIRST_PIECE)
-        declared = re.match(rb"""<\?xml[^>]*encoding=["']((?i:iso|windows)[\w-]+)""", content)
-        encoding = declared[1].decode() if declared else "utf-8"
-        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encoding = "utf-16"
-        decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
-        while content:
-            yield decoder.decode(content)
-            content = file.read(size := min(2 * size, _PIECE))
-
-
-def _plain(xml: str, prefix: str) -> str:
-    """The same XML, in which every ``<`` opens a tag that has no prefix."""
-    if "\r" in xml:
-        xml = xml.replace("\r\n", "\n")
-    if "!" in xml:
-        xml = re.sub(r"(?s)<!--.*?(?:-->|\Z)|<!\[CDATA\[(.*?)(?:]]>|\Z)", lambda found: escape(found[1] or ""), xml)
-    return xml.replace(f"<{prefix}", "<").replace(f"</{prefix}", "</") if prefix else xml

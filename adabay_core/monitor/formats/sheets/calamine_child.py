@@ -1,48 +1,57 @@
-"""A script that reads an xls, xlsb or ods workbook with calamine, and pickles what it finds to standard output.
+"""The reader that calls calamine, in a process of its own. It imports little, so that it starts quickly."""
 
-It imports nothing of adabay, so that it starts quickly.
-"""
+import gc
+import io
+import itertools
+import marshal
 
-import json
-import pickle
-import sys
-from typing import Any
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
 
+    from python_calamine import CalamineSheet
 
-def _cells(sheet: Any) -> list[list[Any]]:
-    """The rows, columns, texts and numbers of the cells that hold something."""
-    rows, columns, values = [], [], []
-    if sheet.start is not None:
-        for row, cells in enumerate(sheet.iter_rows(), 1):  # from the sheet's first row, but its first used column
-            if cells.count("") < len(cells):
-                filled = [column for column, cell in enumerate(cells) if cell != ""]
-                rows += [row] * len(filled)
-                columns += [column + sheet.start[1] for column in filled]
-                values += [cells[column] for column in filled]
-    numbers = [float(value) if type(value) in (int, float) else None for value in values]
-    texts = [str(value) if number is None else None for value, number in zip(values, numbers, strict=True)]
-    return [rows, columns, texts, numbers]
+#: Only so many cells are Python objects at once.
+_BLOCK_CELLS = 500_000
 
 
-def _read(path: str, kind: str, named: str | None) -> Any:
-    """Each worksheet's name, whether it is hidden, and its cells if it is the named one, or visible and none is."""
+def read(source: str | bytes, kind: str, names: list[str] | None, top: int) -> "Iterator[object]":
+    """Yield each worksheet's name and whether it is hidden; then the blocks of those named, or else of the visible.
+
+    A block is a sheet's name, its first row and column, its number of rows, and its columns. Each column is packed
+    apart, so that only those that are used need be unpacked. The first block has the ``top`` rows.
+    """
     import python_calamine as calamine
 
+    gc.disable()  # nothing here makes a cycle, and looking for one among the rows is slow
+    with io.BytesIO(source) if isinstance(source, bytes) else open(source, "rb") as file:
+        # Given a name, calamine trusts its ending, and so can say what is wrong.
+        book = calamine.load_workbook(source if isinstance(source, str) and source.endswith(f".{kind}") else file)
+    listed = [
+        (sheet.name, sheet.visible != calamine.SheetVisibleEnum.Visible)
+        for sheet in book.sheets_metadata
+        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+    ]
+    yield listed
+    for name in [name for name, hidden in listed if not hidden] if names is None else names:
+        if names is None or kind == "xlsx" or name in dict(listed):
+            yield from _blocks(name, book.get_sheet_by_name(name), top)
+    book.close()
+
+
+def _blocks(name: str, sheet: "CalamineSheet", top: int) -> "Iterator[object]":
+    if sheet.start is None:
+        return
+    rows = sheet.iter_rows()  # from the sheet's first row, but its first used column
+    first, most = 1, top
+    while block := list(itertools.islice(rows, most)):
+        yield name, first, sheet.start[1], len(block), [_packed(column) for column in zip(*block, strict=True)]
+        first, most = first + len(block), _BLOCK_CELLS // sheet.width + 1
+
+
+def _packed(cells: tuple[object, ...]) -> bytes:
+    """Dates and times become text, so that none is taken for its serial number."""
     try:
-        with open(path, "rb") as file:
-            # Given a name, calamine trusts its ending, and so can say what is wrong.
-            book = calamine.load_workbook(path if path.endswith(f".{kind}") else file)
-        sheets = []
-        for sheet in book.sheets_metadata:
-            if sheet.typ == calamine.SheetTypeEnum.WorkSheet:
-                hidden = sheet.visible != calamine.SheetVisibleEnum.Visible
-                wanted = not hidden if named is None else sheet.name == named
-                sheets.append((sheet.name, hidden, _cells(book.get_sheet_by_name(sheet.name)) if wanted else None))
-    except calamine.PasswordError:
-        return "password"
-    return sheets
-
-
-if __name__ == "__main__":
-    sys.path[:], *request = json.loads(sys.argv[1])
-    pickle.dump(_read(*request), sys.stdout.buffer)
+        return marshal.dumps(cells, 2)  # the later versions spend time in looking for repeats
+    except ValueError:
+        return marshal.dumps([cell if isinstance(cell, (int, float)) else str(cell) for cell in cells], 2)

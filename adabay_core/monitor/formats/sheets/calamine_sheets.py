@@ -1,89 +1,131 @@
-"""An xls, xlsb or ods workbook's sheets.
+"""The values of a workbook's cells, as calamine reads them.
 
 calamine lays each sheet out as a full rectangle, and aborts if there is no room for it. So it runs in a process of its
 own, which is stopped if it takes far more memory than the file's size accounts for.
 """
 
+import collections
 import functools
-import json
-import pickle
-import subprocess
-import sys
-from contextlib import suppress
+import itertools
+import marshal
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
-import psutil
 
 from ....base.errors import InputError
-from .sheet import CELLS, Sheet, damaged, protected
+from ..child_process import ReaderFailed, ask
+from ..table import HEADER_WITHIN
+from . import calamine_child
+from .sheet import CELLS, Sheet, damaged, is_filled, protected
 
 #: The memory allowed: so many bytes, and so many more for each byte of the file.
 _MEMORY, _MEMORY_A_BYTE = 25 * 10**7, 100
 #: An xls sheet has at most 65,536 by 256 cells, of 32 bytes each in calamine. One such rectangle is allowed for.
 _XLS_RECTANGLE = 65_536 * 256 * 32
-_SECONDS_BETWEEN_CHECKS = 0.01
 
 
-def calamine_sheets(path: Path, kind: str, load_visible: bool) -> list[Sheet]:
-    """The worksheets. Those that are not loaded now are loaded when they are read."""
-    return [_sheet(path, kind, *found) for found in _run(path, kind, None if load_visible else "")]
+class Block(NamedTuple):
+    """Some whole rows of a sheet, whose columns are still packed."""
+
+    first_row: int
+    first_column: int
+    height: int
+    packed: list[bytes]
+
+    @property
+    def columns(self) -> range:
+        return range(self.first_column, self.first_column + len(self.packed))
+
+    def cells(self, columns: Sequence[int], rows: Sequence[int] | None = None) -> pl.DataFrame:
+        """The cells that show something, in these columns, and in these rows or all."""
+        unpacked = (marshal.loads(self.packed[column - self.first_column]) for column in columns)
+        if rows is not None:
+            unpacked = ([cells[row - self.first_row] for row in rows] for cells in unpacked)
+        values = list(itertools.chain.from_iterable(unpacked))
+        numbered = np.arange(self.height, dtype=np.int64) + self.first_row if rows is None else np.int64(rows)
+        cells = {
+            "row": np.tile(numbered, len(columns)),
+            "column": np.repeat(np.array(columns, np.int64), np.size(numbered)),
+            "text": [
+                cell if type(cell) is str else str(cell).upper() if type(cell) is bool else None for cell in values
+            ],
+            "number": [cell if type(cell) is float else float(cell) if type(cell) is int else None for cell in values],
+            "formula": pl.repeat(None, len(values), dtype=pl.Int8, eager=True),
+        }
+        return pl.DataFrame(cells, CELLS).filter(is_filled())
+
+    def rows(self, columns: Sequence[int]) -> pl.DataFrame:
+        """The cells of these columns; and every cell of a row that is blank in these."""
+        cells = self.cells([column for column in columns if column in self.columns])
+        filled = np.zeros(self.height, bool)
+        filled[cells["row"].to_numpy() - self.first_row] = True
+        if filled.all():
+            return cells
+        blank = (np.flatnonzero(~filled) + self.first_row).tolist()
+        return pl.concat([cells, self.cells([column for column in self.columns if column not in columns], blank)])
 
 
-def _sheet(path: Path, kind: str, name: str, hidden: bool, loaded: list[list[Any]] | None) -> Sheet:
-    @functools.cache
-    def cells() -> pl.DataFrame:
-        columns = loaded or next(found for title, _, found in _run(path, kind, name) if title == name)
-        return pl.DataFrame([*columns, [None] * len(columns[0])], CELLS, orient="col")
+def load(
+    source: Path | bytes, kind: str, names: list[str] | None, more_memory: int = 0
+) -> tuple[list[tuple[str, bool]], dict[str, list[Block]]]:
+    """Each worksheet's name and whether it is hidden; and the blocks of those that are named, or else visible."""
+    size = len(source) if isinstance(source, bytes) else source.stat().st_size
+    memory = _MEMORY + (more_memory or _MEMORY_A_BYTE * size) + (_XLS_RECTANGLE if kind == "xls" else 0)
+    given = source if isinstance(source, bytes) else str(source)
+    try:
+        listed, *found = ask(calamine_child, "read", given, kind, names, HEADER_WITHIN, memory=memory)
+    except ReaderFailed as failure:
+        raise _refusal(failure, kind) from None
+    blocks = collections.defaultdict(list)
+    for name, *block in found:
+        blocks[name].append(Block(*block))
+    return listed, blocks
+
+
+def sheet_of_blocks(name: str, hidden: bool, blocks: Callable[[], list[Block]]) -> Sheet:
+    """The sheet whose blocks a function gives."""
+
+    def top(count: int) -> pl.DataFrame:
+        first = [block.cells(block.columns) for block in blocks() if block.first_row <= count]
+        return pl.concat([pl.DataFrame(schema=CELLS), *first]).filter(pl.col("row") <= count)
+
+    def cells(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        head, rest = blocks()[:2], blocks()[2:]
+        if head:  # the first block is short, and does not deserve a batch of its own
+            yield pl.concat([block.rows(columns) for block in head])
+        yield from (block.rows(columns) for block in rest)
 
     return Sheet(
-        name=name,
-        hidden=hidden,
-        top=lambda count: cells().filter(pl.col("row") <= count),
-        cells=lambda _: iter([cells()]),
-        count_rows=lambda: cells()["row"].n_unique(),
+        name=name, hidden=hidden, top=top, cells=cells, count_rows=lambda: sum(block.height for block in blocks())
     )
 
 
-def _run(path: Path, kind: str, named: str | None) -> Any:
-    allowed = _MEMORY + _MEMORY_A_BYTE * path.stat().st_size + (_XLS_RECTANGLE if kind == "xls" else 0)
-    request = json.dumps([list(map(str, sys.path)), str(path), kind, named])
-    command = [sys.executable, "-I", str(Path(__file__).with_name("calamine_child.py")), request]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
-        try:
-            output, complaint = _watch(child, allowed)
-        finally:
-            child.kill()
-    if b"memory allocation" in complaint or b"MemoryError" in complaint:
-        raise _too_large()
-    if child.returncode and kind == "xls":
-        raise InputError(
+def calamine_sheets(path: Path, kind: str, named: str | None) -> list[Sheet]:
+    """An xls, xlsb or ods workbook's worksheets. The named one or the visible are loaded now, and others when read."""
+    listed, loaded = load(path, kind, None if named is None else [named])
+
+    @functools.cache
+    def blocks(name: str, hidden: bool) -> list[Block]:
+        is_loaded = not hidden if named is None else name == named
+        return (loaded if is_loaded else load(path, kind, [name])[1])[name]
+
+    return [sheet_of_blocks(name, hidden, functools.partial(blocks, name, hidden)) for name, hidden in listed]
+
+
+def _refusal(failure: ReaderFailed, kind: str) -> InputError:
+    if failure.kind == "PasswordError":
+        return protected()
+    if failure.kind == "MemoryError":
+        return InputError(
+            "The workbook needs far more memory than its size accounts for. A sheet may have a stray cell far from "
+            f"its data. Delete that cell, or save the data as {'' if kind == 'xlsx' else 'xlsx or '}CSV."
+        )
+    if kind == "xls":
+        return InputError(
             "The file is an xls workbook that is truncated, damaged or protected by a password, or is another kind "
             "of Office document. Save the data again as xlsx or CSV."
         )
-    if child.returncode:
-        raise damaged()
-    if (found := pickle.loads(output)) == "password":
-        raise protected()
-    return found
-
-
-def _watch(child: subprocess.Popen[bytes], allowed: int) -> tuple[bytes, bytes]:
-    """Wait for the process's output, while its memory stays within what is allowed."""
-    while True:
-        with suppress(subprocess.TimeoutExpired):
-            return child.communicate(timeout=_SECONDS_BETWEEN_CHECKS)
-        with suppress(psutil.Error):
-            process = psutil.Process(child.pid)
-            # On Windows, a virtual environment's Python is a launcher that starts the real one.
-            family = [process, *(process.children() if sys.platform == "win32" else ())]
-            if sum(member.memory_info().rss for member in family) > allowed:
-                raise _too_large()
-
-
-def _too_large() -> InputError:
-    return InputError(
-        "The workbook needs far more memory than its size accounts for. A sheet may have a stray cell far from its "
-        "data. Delete that cell, or save the data as xlsx or CSV."
-    )
+    return damaged()

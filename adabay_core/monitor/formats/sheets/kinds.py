@@ -14,23 +14,23 @@ from .xlsx import main_part, xlsx_sheets
 _OTHER_DOCUMENTS = {"word/document.xml": "a Word document", "ppt/presentation.xml": "a PowerPoint presentation"}
 
 
-def sheets_of(path: Path, load_visible: bool) -> list[Sheet]:
-    """A workbook's worksheets. ``load_visible`` says that each visible one is about to be read."""
+def sheets_of(path: Path, named: str | None) -> list[Sheet]:
+    """A workbook's worksheets. The one that is ``named``, or else each visible one, is about to be read."""
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             # A workbook with a password is wrapped in the container that xls files use.
             with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
                 if content.find("EncryptedPackage\0".encode("utf-16-le")) >= 0:
                     raise protected()
-            return calamine_sheets(path, "xls", load_visible)
+            return calamine_sheets(path, "xls", named)
     with opened(path) as archive:
         check_sizes(archive)
         if find(archive, "content.xml"):
             _check_open_document(archive)
-            return calamine_sheets(path, "ods", load_visible)
+            return calamine_sheets(path, "ods", named)
         if find(archive, "xl/workbook.bin") or main_part(archive).endswith(".bin"):
-            return calamine_sheets(path, "xlsb", load_visible)
-        if sheets := xlsx_sheets(path, archive):
+            return calamine_sheets(path, "xlsb", named)
+        if sheets := xlsx_sheets(path, archive, named):
             return sheets
         raise _no_workbook(archive)
 

@@ -1,54 +1,102 @@
-"""An xlsx workbook's sheets, and what their cells refer to (ECMA-376, part 1, section 18)."""
+"""An xlsx workbook's sheets (ECMA-376, part 1, section 18).
 
+calamine reads every value. It is given the file itself unless a sheet has a stray cell, a formula that may never have
+been calculated or a rare layout. It is then given a listing of that sheet's cells.
+"""
+
+import codecs
+import contextlib
+import functools
+import io
+import math
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from .archive import check_part, find, opened, pieces, tags
+from ....base.errors import InputError
+from .archive import check_part, find, opened, tags
+from .calamine_sheets import load, sheet_of_blocks
 from .sheet import CELLS, Sheet, damaged
-from .xlsx_cells import Lookups, cells_in, rows_in, shared_strings, with_content
+from .xlsx_listing import WIDTH, Listing, column_of
 
-#: The built-in number formats that show a date or a time.
-_DATE_FORMATS = {str(code) for code in (*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59))}
-#: The shared strings are held in memory, so their XML may have only so many bytes.
-_MAX_STRINGS = 3 * 10**8
+#: Where calamine looks for the parts that cells refer to.
+_USUAL = {"sharedStrings": "xl/sharedStrings.xml", "styles": "xl/styles.xml"}
+_MAIN = "xl/workbook.xml"
+#: Those parts are held in memory, so each may have only so many bytes.
+_MAX_LOOKUP = 3 * 10**8
+#: The memory that calamine is allowed for each byte of XML.
+_MEMORY_A_BYTE = 20
+#: Of several sheets, one with more bytes than this is not loaded whole until it has been chosen.
+_LARGE = 10**6
+#: A rectangle of so many cells is laid out in no time, however few of them are used.
+_SMALL_RECTANGLE = 10**5
 _TRUE = ("1", "true")
+_UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+#: A formula that is not plainly followed by a result, or by empty text; and one whose result is not plainly other
+#: than 0. These only pick the sheets whose formulas are looked at.
+_FORMULA = rb"f(?<=[<:]f)(?=[\s/>])(?![^<>]*+(?:(?<=/)>|>[^<]*+</f>)<v>%s)"
+_MAY_LACK_RESULT = re.compile(_FORMULA.replace(b"(?=", rb'((?<=t="str"><f))?+(?=') % rb"(?(1)|[^<])")
+_MAY_BE_PLACEHOLDER = re.compile(_FORMULA % rb"(?!0<|0\.0<|<)")
+
+
+class _Book(NamedTuple):
+    path: Path
+    #: The part that holds each sheet, and each of the lookups in ``_USUAL`` that there is.
+    sheets: dict[str, zipfile.ZipInfo | None]
+    lookups: dict[str, zipfile.ZipInfo]
+    is_usual: bool
+    from_1904: bool
+    awaits_calculation: bool
 
 
 def main_part(archive: zipfile.ZipFile) -> str:
     """The name of an Office document's main part."""
     links = _links(archive, "").values()
-    return next((target for kind, target in links if kind == "officeDocument"), "xl/workbook.xml")
+    return next((target for kind, target in links if kind == "officeDocument"), _MAIN)
 
 
-def xlsx_sheets(path: Path, archive: zipfile.ZipFile) -> list[Sheet]:
-    """The worksheets. It is empty if the document is of another kind."""
+def xlsx_sheets(path: Path, archive: zipfile.ZipFile, named: str | None) -> list[Sheet]:
+    """The worksheets, of which the named one or the visible are about to be read. Another document has none."""
     main = main_part(archive)
-    book = tags(archive, find(archive, main), "sheet", "workbookPr", "calcPr")
-    listed = [attributes for tag, attributes in book if tag == "sheet"]
+    about = tags(archive, find(archive, main), "sheet", "workbookPr", "calcPr")
+    listed = [attributes for tag, attributes in about if tag == "sheet"]
     if not listed:
         return []
     links = _links(archive, main)
-    usual = {"sharedStrings": "xl/sharedStrings.xml", "styles": "xl/styles.xml"} | dict(links.values())
-    lookups = Lookups(
-        strings=_strings(archive, find(archive, usual["sharedStrings"])),
-        date_styles=_date_styles(archive, find(archive, usual["styles"])),
-        from_1904=any(attributes.get("date1904") in _TRUE for _, attributes in book),
-        awaits_calculation=any(attributes.get("fullCalcOnLoad") in _TRUE for _, attributes in book),
-    )
-    sheets = []
+    parts, hidden = {}, {}
     for attributes in listed:
         kind, target = links.get(attributes.get("id", ""), ("", ""))
         if kind == "worksheet":
-            hidden = attributes.get("state", "visible") != "visible"
-            sheets.append(_sheet(path, find(archive, target), attributes["name"], hidden, lookups))
-    if not sheets:
+            parts[attributes["name"]] = find(archive, target)
+            hidden[attributes["name"]] = attributes.get("state", "visible") != "visible"
+    if not parts:
         raise damaged()
-    return sheets
+    targets = _USUAL | dict(links.values())
+    lookups = {kind: part for kind in _USUAL if (part := find(archive, targets[kind])) and part.file_size}
+    for part in lookups.values():
+        check_part(part, _MAX_LOOKUP)
+    # Each is unpacked in full, which tests its checksum. calamine stops short of that.
+    starts = [archive.read(part)[:2] for part in lookups.values()]
+    book = _Book(
+        path=path,
+        sheets=parts,
+        lookups=lookups,
+        is_usual=main == _MAIN
+        and all(part.filename == _USUAL[kind] for kind, part in lookups.items())
+        and not any(start in _UTF16 for start in starts),
+        from_1904=any(attributes.get("date1904") in _TRUE for _, attributes in about),
+        awaits_calculation=any(attributes.get("fullCalcOnLoad") in _TRUE for _, attributes in about),
+    )
+    wanted = [name for name in parts if (not hidden[name] if named is None else name == named)]
+    put_off = [name for name in wanted if len(wanted) > 1 and (part := parts[name]) and part.file_size > _LARGE]
+    now = [name for name in wanted if name not in put_off]
+    loaded = _loaded(book, now)
+    return [_sheet(book, name, hidden[name], loaded.get(name), name in put_off) for name in parts]
 
 
 def _links(archive: zipfile.ZipFile, source: str) -> dict[str, tuple[str, str]]:
@@ -63,54 +111,82 @@ def _links(archive: zipfile.ZipFile, source: str) -> dict[str, tuple[str, str]]:
     }
 
 
-def _strings(archive: zipfile.ZipFile, part: zipfile.ZipInfo | None) -> pl.Series:
-    strings = [pl.Series(dtype=pl.String)]
-    if part is not None and part.file_size:
-        check_part(part, _MAX_STRINGS)
-        strings += map(shared_strings, pieces(archive, part, "sst", "si"))
-    return pl.concat(strings, rechunk=True)
-
-
-def _date_styles(archive: zipfile.ZipFile, part: zipfile.ZipInfo | None) -> list[str]:
-    """The numbers of the styles that show a number as a date or a time."""
-    is_date, styles, section = dict.fromkeys(_DATE_FORMATS, True), [], ""
-    for tag, attributes in tags(archive, part, "numFmts", "cellStyleXfs", "cellXfs", "dxfs", "numFmt", "xf"):
-        if tag not in ("numFmt", "xf"):
-            section = tag
-        elif (section, tag) == ("numFmts", "numFmt"):
-            # Quoted, escaped and bracketed letters are not fields, apart from elapsed time such as [h].
-            fields = re.sub(r'"[^"]*"|[\\_*].|\[(?![hms]+])[^]]*]', "", attributes.get("formatCode", "").lower())
-            is_date[attributes["numFmtId"]] = bool(re.search("[dmyhs]", fields.partition(";")[0]))
-        elif (section, tag) == ("cellXfs", "xf"):
-            styles.append(attributes.get("numFmtId", "0"))
-    return [str(style) for style, code in enumerate(styles) if is_date.get(code)]
-
-
-def _sheet(path: Path, part: zipfile.ZipInfo | None, name: str, hidden: bool, lookups: Lookups) -> Sheet:
-    def xml() -> Iterator[str]:
-        if part is None:
-            raise damaged()
-        with opened(path) as archive:
-            yield from pieces(archive, part, "sheetData", "row")
-
-    def rows() -> Iterator[pl.DataFrame]:
-        last = 0
-        for piece in xml():
-            if len(found := rows_in(piece, last)):
-                last = found["row"][-1]
-                yield found
-
-    def top(count: int) -> pl.DataFrame:
-        first = []
-        for found in rows():
-            first.append(found.filter(pl.col("row") <= count))
-            if found["row"][-1] >= count:
-                break
-        return cells_in(with_content(pl.concat(first)), None, lookups) if first else pl.DataFrame(schema=CELLS)
-
-    def cells(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
-        return (cells_in(filled, columns, lookups) for found in rows() if len(filled := with_content(found)))
-
+def _sheet(book: _Book, name: str, hidden: bool, loaded: Sheet | None, put_off: bool) -> Sheet:
+    whole = functools.cache(lambda: loaded or _loaded(book, [name])[name])
     return Sheet(
-        name=name, hidden=hidden, top=top, cells=cells, count_rows=lambda: sum(piece.count("<row") for piece in xml())
+        name=name,
+        hidden=hidden,
+        top=lambda count: (_listed(book, name, count) if put_off else whole()).top(count),
+        cells=lambda columns: whole().cells(columns),
+        count_rows=lambda: whole().count_rows(),
     )
+
+
+def _loaded(book: _Book, names: list[str]) -> dict[str, Sheet]:
+    with opened(book.path) as archive:
+        plain = [name for name in names if book.is_usual and _is_plain(archive.read(_part(book, name)), book)]
+    sheets = {}
+    if plain:
+        size = sum(part.file_size for part in (*book.lookups.values(), *(_part(book, name) for name in plain)))
+        with contextlib.suppress(InputError):  # a sheet may understate its size. If it is damaged, so is its listing
+            blocks = load(book.path, "xlsx", plain, _MEMORY_A_BYTE * size)[1]
+            sheets = {name: sheet_of_blocks(name, False, blocks[name].copy) for name in plain}
+    return {name: sheets.get(name) or _listed(book, name) for name in names}
+
+
+def _part(book: _Book, name: str) -> zipfile.ZipInfo:
+    if (part := book.sheets[name]) is None:
+        raise damaged()
+    return part
+
+
+def _is_plain(xml: bytes, book: _Book) -> bool:
+    """Whether a sheet seems to have no stray cell, and surely has no formula without its result."""
+    last = _LAST_CELL.search(xml, 0, 2000)
+    if last and (column_of(last[1].decode()) + 1) * int(last[2]) > max(len(xml), _SMALL_RECTANGLE):
+        return False
+    start, end = xml.find(b"sheetData"), xml.rfind(b"sheetData")
+    doubtful = _MAY_BE_PLACEHOLDER if book.awaits_calculation else _MAY_LACK_RESULT
+    return start >= 0 and (xml.find(b"f", start, end) < 0 or not doubtful.search(xml, start, end))
+
+
+def _listed(book: _Book, name: str, last_row: float = math.inf) -> Sheet:
+    """A sheet, read by way of a workbook that lists its cells."""
+    content = io.BytesIO()
+    with opened(book.path) as archive, zipfile.ZipFile(content, "w") as copy:
+        with archive.open(_part(book, name)) as xml:
+            listing = Listing(xml, book.awaits_calculation, last_row)
+        for part, text in _frame_of_workbook(book.from_1904).items():
+            copy.writestr(part, text)
+        copy.writestr("xl/worksheets/sheet1.xml", listing.sheet())
+        for kind, lookup in book.lookups.items():
+            copy.writestr(_USUAL[kind], _without_utf16(archive.read(lookup)))
+    blocks = load(content.getvalue(), "xlsx", ["cells"], _MEMORY_A_BYTE * content.tell())[1]["cells"]
+    values = pl.concat([pl.DataFrame(schema=CELLS), *(block.cells(block.columns) for block in blocks)])
+    values = values.select("text", "number", at=(pl.col("row") - 1) * WIDTH + pl.col("column"))
+    places = pl.DataFrame(listing.places, {key: CELLS[key] for key in ("row", "column", "formula")}, orient="row")
+    places = places.with_columns(at=pl.int_range(pl.len(), dtype=pl.Int64))
+    cells = places.join(values, on="at", how="left", maintain_order="left").select(CELLS.names())
+    return Sheet(
+        name=name,
+        hidden=False,
+        top=lambda count: cells.filter(pl.col("row") <= count),
+        cells=lambda _: iter([cells]),
+        count_rows=lambda: cells["row"].n_unique(),
+    )
+
+
+def _frame_of_workbook(from_1904: bool) -> dict[str, str]:
+    """The parts that make a workbook of one sheet, which is called cells."""
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    link = f'<Relationships><Relationship Id="rId1" Type="{kinds}/{{}}" Target="{{}}"/></Relationships>'
+    return {
+        "_rels/.rels": link.format("officeDocument", _MAIN),
+        "xl/_rels/workbook.xml.rels": link.format("worksheet", "worksheets/sheet1.xml"),
+        _MAIN: f'<workbook xmlns:r="{kinds}"><workbookPr date1904="{from_1904:d}"/>'
+        '<sheets><sheet name="cells" sheetId="1" r:id="rId1"/></sheets></workbook>',
+    }
+
+
+def _without_utf16(xml: bytes) -> bytes:
+    return re.sub(r"^<\?xml[^>]*>", "", xml.decode("utf-16")).encode() if xml.startswith(_UTF16) else xml
