@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 
 from adabay_core import InputError, read_trial_data
 from adabay_core.monitor.formats import dataset_json, json_stream, statistical, statistical_layout, statistical_reader
+from adabay_core.monitor.formats.child_process import ReaderFailed
 from adabay_core.monitor.formats.dataset_json import open_dataset_json
 from adabay_core.monitor.formats.statistical import open_statistical
 from adabay_core.monitor.formats.table import ROW, stored_of, text_of
@@ -86,13 +87,13 @@ def path(tmp_path):
 def in_process(monkeypatch):
     """Saves starting the reader's process."""
 
-    def ask(task, path, form, *arguments):
+    def ask(reader, task, *arguments):
         try:
-            yield from getattr(statistical_reader._File(str(path), form.reader), task)(*arguments)
+            yield from getattr(reader, task)(*arguments)
         except Exception as error:
-            raise statistical.Damage(error) from None
+            raise ReaderFailed(type(error).__name__, str(error)) from None
 
-    monkeypatch.setattr(statistical, "_ask", ask)
+    monkeypatch.setattr(statistical, "ask", ask)
     monkeypatch.setattr(statistical_reader, "faulthandler", mock.Mock())  # pytest has the one timer
 
 
@@ -202,6 +203,97 @@ class TestStatistical:
     def test_a_date_is_never_taken_for_a_number(self, path, form):
         write(form, path, {"y": [1.0, 2.0], "day": [datetime.date(2021, 3, 4), None]})
         assert read(path)["day"] == ["2021-03-04", None]
+
+    @pytest.mark.parametrize(
+        ("form", "value", "text", "displays"),
+        [
+            ("xpt8", 22343, "2021-03-04", "DATE9. NLDATE20. NLDATEMN. YYQ6. YYQRC. MMYYS7. YYMON. JULIAN7. YEAR4."),
+            ("xpt8", 22343, "2021-03-04", "E8601DA10. yymmdd10. WEEKDATX. EURDFDE9. DEUDFWKX. MINGUO. WEEKV. QTR."),
+            ("xpt8", 1930435260, "2021-03-04T00:01:00", "DTDATE9. DATEAMPM. MDYAMPM. E8601DN. B8601DZ. NLDATM."),
+            ("xpt5", 1930435260, "2021-03-04T00:01:00", "DATETIME22.3 DTMONYY. DTYYQC. E8601LX. IS8601DT. EURDFDT."),
+            ("xpt5", 34200, "09:30:00", "TIME8. TIME11.2 TOD. TIMEAMPM. HHMM5. E8601TM. B8601LZ. NLTIME."),
+            ("xpt8", 12, 12, "BEST12. 8.2 COMMA9. MMSS. DAYS. MONTHGRP. TIMEPT. DATEFL. YEARS."),
+            ("dta14", 22343, "2021-03-04", "%td %d %-tdCCYY-NN-DD"),
+            ("dta14", 1930435260000, "2021-03-04T00:01:00", "%tc %tC %tcHH:MM"),
+            ("dta14", 734, "2021m3", "%tm %-tmMon_CCYY"),
+            ("dta14", -1, "1959q4", "%tq"),
+            ("dta14", 53, "1961w2", "%tw"),
+            ("dta14", 3, "1961h2", "%th"),
+            ("dta14", 2021, "year 2021", "%ty"),
+            ("dta14", 12, "date 12.0", "%tbsimple"),
+            ("dta14", 12, 12, "%tg %9.0g %8.2f"),
+            ("sav", 13834195200, "2021-03-04", "MOYR8 QYR8 WKYR10 JDATE7 SDATE10 EDATE10 DATETIME20 YMDHMS20"),
+            ("sav", 34200, "09:30:00", "TIME8 TIME11.2"),
+            ("sav", 5, 5, "F8.2 DTIME12 MTIME8 WKDAY9 MONTH9"),
+        ],
+    )
+    def test_every_display_of_a_date_or_a_time_of_day_gives_text(self, path, form, value, text, displays):
+        formats = {f"v{at}": display for at, display in enumerate(displays.split())}
+        write(form, path, {name: [float(value)] for name in formats}, variable_format=formats)
+        assert read(path) == {name: [text] for name in formats}
+
+    @pytest.mark.parametrize(("form", "display"), [("xpt5", "DTDATE9."), ("dta14", "%ty"), ("sav", "MOYR8")])
+    def test_a_date_is_refused_as_a_time_to_event(self, path, form, display):
+        data = {"arm": ["c", "t"], "time": [2020.0, 2021.0], "event": [1.0, 0.0]}
+        write(form, path, data, variable_format={"time": display})
+        with pytest.raises(InputError, match="Row 1 .*time"):
+            read_trial_data(path, "tte")
+
+    @pytest.mark.parametrize("form", ["xpt5", "xpt8"])
+    @pytest.mark.parametrize("width", [1, 2, 8, 70])
+    def test_zero_bytes_that_pad_a_transport_file_make_no_rows(self, path, form, width):
+        data = {"arm": ["c" * width, "t", "t"], "y": [1.0, 2.0, 0.0]}
+        content = write(form, path, data)
+        path.write_bytes(content.rstrip(b" ").ljust(len(content), b"\0"))
+        assert read(path) == data
+
+    def test_zero_padding_that_could_be_rows_is_refused(self, path):
+        data = {"arm": [1.0, 0.0], "y": [1.0, 0.0], "x": [1.0, 0.0]}
+        content = write("xpt5", path, data)
+        assert read(path) == data
+        path.write_bytes(content.rstrip(b" ").ljust(len(content), b"\0"))
+        with pytest.raises(InputError, match="cannot be told from rows of zeros"):
+            read(path)
+
+    @pytest.mark.parametrize("form", ["xpt5", "sas7bdat", "dta12", "sav"])
+    @pytest.mark.parametrize("encoding", ["gbk", "shift_jis"])
+    def test_the_encoding_that_is_given_is_used(self, path, form, encoding):
+        content = write(form, path, {"arm": ["QQQQ", "t"], "outcome": [1.0, 0.0], "note": ["~~~~", "x"]})
+        path.write_bytes(content.replace(b"QQQQ", "安慰".encode(encoding)).replace(b"~~~~", b"\xff" * 4))
+        found = read_trial_data(path, "binary", arms={"c": "安慰", "t": "t"}, encoding=encoding)
+        assert dict(found) == {"c": {"n": 1, "events": 1}, "t": {"n": 1, "events": 0}}
+        with pytest.raises(InputError, match="is not 'utf-8'. Correct encoding"):
+            read_trial_data(path, "binary", encoding="utf-8")
+
+    @pytest.mark.parametrize("newline", [b"\r\n", b"\n"])
+    @pytest.mark.parametrize("batch", [14, 1000])
+    def test_an_spss_portable_file_is_read_only_if_whole(self, path, newline, batch, monkeypatch):
+        monkeypatch.setattr(statistical_reader, "_BATCH_CELLS", batch)
+        data = {name.upper(): cells for name, cells in TRIAL.items()}
+        pyreadstat.write_por(pl.DataFrame(data), path)
+        path.write_bytes(content := path.read_bytes().replace(b"\r\n", newline))
+        assert read(path) == {**data, "Y": pytest.approx(data["Y"])}
+        for cut in range(500, len(content) - 2, 9):
+            path.write_bytes(content[:cut])
+            with pytest.raises(InputError, match="SPSS portable file is truncated"):
+                read(path)
+
+    @pytest.mark.parametrize("form", ["sav", "zsav", "por"])
+    @pytest.mark.parametrize("weights", [[1.0, 1.0], [12.0, 30.0], [1.0, None], [0.0, 1.0]])
+    def test_spss_case_weights_are_refused_unless_all_are_one(self, path, form, weights):
+        data = {"ARM": ["c", "t"], "OUTCOME": [1.0, 0.0], "NOTE": ["x" * 20, ""], "W": weights, "AGE": [50.0, 60.0]}
+        if form == "por":
+            pyreadstat.write_por(pl.DataFrame(data), path)
+            text = path.read_bytes().replace(b"\r\n", b"").replace(b"71/3/ARM", b"61/W71/3/ARM") + b"Z" * 76
+            path.write_bytes(b"".join(text[at : at + 80] + b"\r\n" for at in range(0, len(text), 80)))
+        else:  # the weight is described by the sixth record, since the note takes three
+            content = write(form, path, data, column_labels={"ARM": "Group"}, missing_ranges={"OUTCOME": [9]})
+            path.write_bytes(content[:76] + struct.pack("<i", 6) + content[80:])
+        if weights == [1, 1]:
+            assert read_trial_data(path, "binary")["c"] == {"n": 1, "events": 1}
+        else:
+            with pytest.raises(InputError, match="weights its cases by 'W'.*WEIGHT OFF"):
+                read_trial_data(path, "binary")
 
     def test_a_wild_date_does_not_stop_a_read(self, path):
         write("dta14", path, {"y": [1.0], "day": [1e30]}, variable_format={"day": "%td"})

@@ -1,4 +1,4 @@
-"""Checks that a SAS transport, Stata or SPSS file is whole. pyreadstat would read what there is, and say nothing."""
+"""What pyreadstat does not say of a SAS transport, Stata or SPSS file: whether it is whole, and its weights."""
 
 import math
 import os
@@ -37,40 +37,53 @@ def _take(file: BinaryIO, size: int) -> bytes:
 
 
 def count_transport_rows(path: Path) -> int:
-    """The rows of a transport file's one dataset. Padding that is as long as a row is counted as one."""
+    """The rows of a transport file's one dataset. Blank padding that is as long as a row is counted as one."""
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         if size % _RECORD:
             raise Damage("its length is not a multiple of 80 bytes")
-        width = _transport_row_width(file)
+        width, has_text = _transport_row(file)
         while not (record := _take(file, _RECORD)).startswith(_HEADER + b"OBS"):  # past any long labels
             if file.tell() > _MAX_HEADER:
                 raise Damage("the start of its rows is not marked")
         start = file.tell()
         check_one_dataset(path, _QUICK_SEARCH)
         rows, spare = divmod(size - start, width)
-        file.seek(size - spare)
-        if spare >= _RECORD or file.read().strip(b" "):
+        file.seek(max(size - _RECORD + 1, start))
+        end = file.read()  # all that could be padding
+        if spare >= _RECORD or end[len(end) - spare :].strip(b" \0"):
             raise Damage("it ends within a row")
-        stated = record[48:63].strip()
-        if record.startswith(_HEADER + b"OBSV8") and stated.isdigit() and int(stated) > rows:
-            raise Damage(f"it should have {int(stated):,} rows, but has fewer")
+        field = record[48:63].strip()
+        stated = int(field) if record.startswith(_HEADER + b"OBSV8") and field.isdigit() else 0
+        if stated > rows:
+            raise Damage(f"it should have {stated:,} rows, but has fewer")
+        # Some programs pad with zero bytes. Those are no text, but as numbers they are 0.
+        zero_rows = max(len(end) - len(end.rstrip(b"\0")) - spare, 0) // width
+        if stated or has_text:
+            return max(rows - zero_rows, stated)
+        if zero_rows and spare:
+            raise InputError(
+                "The SAS transport file is padded with zero bytes, which cannot be told from rows of zeros. Export "
+                "it again with a column of text, such as the patient's identifier, or as CSV."
+            )
         return rows
 
 
-def _transport_row_width(file: BinaryIO) -> int:
+def _transport_row(file: BinaryIO) -> tuple[int, bool]:
+    """The bytes in a row, and whether any are text."""
     record = _take(file, 8 * _RECORD)[-_RECORD:]
     if not record.startswith(_HEADER + b"NAM") or not record[53:58].isdigit() or not int(record[53:58]):
         raise Damage("its columns are not described")
-    width = 0
+    width, has_text = 0, False
     for _ in range(int(record[53:58])):
         description = _take(file, _DESCRIPTION)
         kind, _, length = struct.unpack_from(">hhh", description)
         if not ((kind == 1 and 3 <= length <= 8) or (kind == 2 and length > 0)):
             raise Damage("a column has an impossible type or length")
         width += length
+        has_text |= kind == 2
     file.seek(-file.tell() % _RECORD, os.SEEK_CUR)
-    return width
+    return width, has_text
 
 
 def check_one_dataset(path: Path, within: float = math.inf) -> None:
@@ -99,6 +112,57 @@ def stated_spss_rows(path: Path) -> int | None:
         header = _take(file, 84)
     rows = int.from_bytes(header[80:], "little" if header[64] else "big", signed=True)
     return None if rows < 0 or rows == _SPSS_UNKNOWN else rows
+
+
+def spss_weight(path: Path) -> int | None:
+    """The place, among an SPSS file's numeric columns, of the one that weights its cases."""
+    with path.open("rb") as file:
+        header = _take(file, 176)
+        order = "<" if header[64] else ">"
+        numeric, width = 0, None
+        # The header counts the records that describe columns, of which long text has several.
+        for _ in range(struct.unpack_from(order + "i", header, 76)[0]):
+            numeric += width == 0
+            kind, width, has_label, missing = struct.unpack_from(order + "4i", _take(file, 32))
+            if kind != 2:
+                raise Damage("its cases are weighted by no column")
+            label = struct.unpack(order + "I", _take(file, 4))[0] if has_label else 0
+            file.seek(label + -label % 4 + 8 * abs(missing), os.SEEK_CUR)
+    return numeric if width == 0 else None
+
+
+def check_portable(path: Path) -> None:
+    """Check that an SPSS portable file has the letters Z that mark its end."""
+    with path.open("rb") as file:
+        file.seek(max(os.fstat(file.fileno()).st_size - 2 * _RECORD, 0))
+        last = file.read().rstrip(b"\r\n\x1a\0 ").splitlines()[-1:]
+    if not last or not last[0].endswith(b"Z") or len(last[0]) != _RECORD:
+        raise Damage("it ends too soon")
+
+
+def portable_weight(path: Path) -> str | None:
+    """The name of the column that weights the cases of an SPSS portable file."""
+    with path.open("rb") as file:
+        text = b"".join(line.ljust(_RECORD) for line in file.read(4096).splitlines()).decode("latin-1")
+    rest = text.partition("SPSSPORT")[2][1:]
+
+    def field(is_text: bool) -> str:
+        """Take a number in base 30 and, if it is a length, the text that follows."""
+        nonlocal rest
+        if not (found := re.match(r" *([0-9A-T]+)/", rest)):
+            raise Damage("its header cannot be read")
+        end = found.end() + int(found[1], 30) * is_text
+        value, rest = rest[found.end() : end], rest[end:]
+        return value
+
+    for _ in ("date", "time"):
+        field(True)
+    while (tag := rest[:1]) in ("1", "2", "3", "4", "5", "6"):  # three names, two numbers and the weight
+        rest = rest[1:]
+        value = field(tag not in "45")
+        if tag == "6":
+            return value.strip()
+    return None
 
 
 def check_stata(path: Path) -> None:

@@ -1,7 +1,4 @@
-"""The program that calls pyreadstat. It imports nothing of adabay, so that it starts quickly.
-
-It takes one pickled request on standard input, and gives pickled pairs of a status and an answer on standard output.
-"""
+"""The reader that calls pyreadstat, in a process of its own. It imports nothing of adabay, to start quickly."""
 
 import codecs
 import contextlib
@@ -9,9 +6,7 @@ import faulthandler
 import functools
 import io
 import os
-import pickle
 import re
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +16,10 @@ _BATCH_CELLS = 4_000_000
 _SECONDS, _SECONDS_PER_BYTE = 30, 1e-5
 #: Where an SPSS header states its number of rows.
 _SPSS_COUNT = range(80, 84)
+
+
+class WrongEncoding(Exception):
+    """Text that is used is not in the encoding that the user gave, which is the argument."""
 
 
 class _Uncounted(io.FileIO):
@@ -36,12 +35,12 @@ class _Uncounted(io.FileIO):
 
 
 class _File:
-    def __init__(self, path: str, reader: str) -> None:
+    def __init__(self, path: str, reader: str, encoding: str | None) -> None:
         import pyreadstat
 
         self.path, self.reader, self.call = path, reader, getattr(pyreadstat, reader)
-        self.encodings = ["utf-8"]
-        if reader in ("read_sav", "read_sas7bdat"):
+        self.given, self.encodings = encoding, [encoding or "utf-8"]
+        if encoding is None and reader in ("read_sav", "read_sas7bdat"):
             with contextlib.suppress(Exception):  # a label may break the encoding that the file declares
                 self.encodings.insert(0, self._read(path, metadataonly=True)[1].file_encoding or "utf-8")
         # Latin-1 lets every byte through. Only the text that is used is then decoded.
@@ -54,13 +53,17 @@ class _File:
         self.decoded = functools.lru_cache(maxsize=10_000)(self._decoded)
 
     def _read(self, source: Any, **options: Any) -> Any:
+        if self.reader == "read_por":  # it has its own table of characters, and takes neither of these
+            options = {key: value for key, value in options.items() if key not in ("encoding", "user_missing")}
         faulthandler.dump_traceback_later(_SECONDS + _SECONDS_PER_BYTE * os.path.getsize(self.path), exit=True)
         try:
             return self.call(source, output_format="dict", disable_datetime_conversion=True, **options)
         finally:
             faulthandler.cancel_dump_traceback_later()
 
-    def _decoded(self, text: str) -> str:
+    def _decoded(self, text: str, strict: bool = False) -> str:
+        if self.reader == "read_por":
+            return text
         try:
             content = text.encode("latin-1")
         except UnicodeEncodeError:  # Stata's long strings arrive decoded
@@ -72,7 +75,9 @@ class _File:
                 whole = decoder.decode(content)
                 if not decoder.getstate()[0] or not whole.isascii():
                     return whole
-        return content.decode("cp1252", errors="replace")
+        if strict and self.given:
+            raise WrongEncoding(self.given)
+        return content.decode(self.given or "cp1252", errors="replace")
 
     def _cells(self, positions: Any, skip: int, most: int, **options: Any) -> dict[int, list[Any]]:
         """Each column's cells. Every kind of missing value is None."""
@@ -115,29 +120,32 @@ class _File:
             rows += more
         yield rows + more
 
-    def load(self, positions: list[int], rows: int) -> Iterator[tuple[Any, dict[int, Any]]]:
-        """Batches of row numbers and cells, which must come to the expected number of rows."""
+    def load(self, positions: list[int], rows: int) -> Iterator[tuple[bytes, dict[int, Any]]]:
+        """Batches of row numbers and cells, which must come to the expected number of rows. Numbers are packed."""
         import numpy as np
 
         most, done = max(_BATCH_CELLS // max(len(positions), 1), 1), 0
         while True:
             cells = self._cells(positions or [0], done, most)
+            if self.reader == "read_xport":  # what follows its rows is padding
+                for column in cells.values():
+                    del column[rows - done :]
             size = len(next(iter(cells.values())))
             last = size < most
             # The blank rows that end a transport file cannot be told from its padding.
             short = last and done + size < rows and self.reader != "read_xport"
             if short or done + size > rows:
                 raise ValueError(f"it should have {rows:,} rows, but has {'fewer' if short else 'more'}")
-            kept = np.delete(np.arange(size), self._blank_rows(cells, done))
+            kept = np.delete(np.arange(size, dtype=np.int64), self._blank_rows(cells, done))
             batch: dict[int, Any] = {}
             for at, column in cells.items():
                 if self._is_text(at):
                     texts = column if len(kept) == size else [column[row] for row in kept]
-                    batch[at] = [text if not text or text.isascii() else self.decoded(text) for text in texts]
+                    batch[at] = [text if not text or text.isascii() else self.decoded(text, True) for text in texts]
                 else:
-                    batch[at] = np.array(column, dtype=float)[kept]
+                    batch[at] = np.array(column, dtype=np.float64)[kept].tobytes()
             del cells
-            yield kept + done + 1, batch
+            yield (kept + done + 1).tobytes(), batch
             done += size
             if last or (done == rows and self.reader in ("read_dta", "read_sas7bdat")):
                 return
@@ -155,20 +163,6 @@ class _File:
         return [row for row in blank if all(column[row - blank[0]] in (None, "") for column in whole)]
 
 
-def _serve() -> None:
-    with os.fdopen(os.dup(1), "wb") as answers:
-        os.dup2(2, 1)  # whatever the reader prints must not get among the answers
-        task, path, reader, arguments = pickle.load(sys.stdin.buffer)
-        try:
-            for answer in getattr(_File(path, reader), task)(*arguments):
-                pickle.dump(("answer", answer), answers)
-                answers.flush()
-            pickle.dump(("end", None), answers)
-        except ImportError as error:
-            pickle.dump(("no reader", str(error)), answers)
-        except Exception as error:
-            pickle.dump(("damage", str(error) or type(error).__name__), answers)
-
-
-if __name__ == "__main__":
-    _serve()
+def read(task: str, path: str, reader: str, encoding: str | None, *arguments: Any) -> Iterator[Any]:
+    """Describe, count or load a file with one of pyreadstat's functions."""
+    yield from getattr(_File(path, reader, encoding), task)(*arguments)
