@@ -45,6 +45,8 @@ class Table:
         For a position, the label of each stored value.
     has_nulls
         Whether the format has a mark of its own for a missing cell, so that text such as NA need not be one.
+    has_decimal_commas
+        Whether some column of a text file shows them, so that a point in another may separate thousands.
     checksum
         Gives the SHA-256 of the file's bytes as they are stored. A frame has none.
     """
@@ -57,6 +59,7 @@ class Table:
     sheet: str | None = None
     value_labels: Mapping[int, Mapping[float | str, str]] = attrs.field(factory=dict)
     has_nulls: bool = False
+    has_decimal_commas: bool = False
     checksum: Callable[[], str] | None = None
 
 

@@ -10,14 +10,16 @@ import polars as pl
 
 from ...base.checks import show
 from ..formats.table import ROW, Table, stored_of, text_of
+from .numbers import FULL_WIDTH, UNSEEN
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
+_PLAIN = str.maketrans({**FULL_WIDTH, "\u2212": "-", **dict.fromkeys(UNSEEN)})
 
 
 def label(value: object) -> str:
-    """A value without the differences that people do not mean: case, spaces, the coding of accents, and 1 or 1.0."""
+    """A value without the differences that people do not mean: case, width, spaces, accents' coding, 1 or 1.0."""
     text = "" if value is None else unicodedata.normalize("NFC", str(value))
-    text = " ".join(text.replace("\u2212", "-").replace("\u200b", "").replace("\ufeff", "").lower().split())
+    text = " ".join(text.translate(_PLAIN).lower().split())
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
 
@@ -32,6 +34,7 @@ class Cells:
     #: By the ``label`` of each value.
     value_labels: Mapping[str, str]
     has_nulls: bool = False
+    beside_decimal_commas: bool = False
 
     @classmethod
     def of(cls, table: Table, batch: pl.DataFrame, position: int) -> "Cells":
@@ -45,6 +48,7 @@ class Cells:
             stored.fill_nan(None) if stored is not None and stored.dtype.is_float() else stored,
             {label(value): words for value, words in table.value_labels.get(position, {}).items()},
             table.has_nulls,
+            table.has_decimal_commas,
         )
 
     @cached_property

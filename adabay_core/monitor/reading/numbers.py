@@ -7,11 +7,17 @@ from ...base.errors import Argument, InputError
 
 MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "."]
 FLAGS = {**dict.fromkeys(("yes", "y", "true", "t"), "1"), **dict.fromkeys(("no", "n", "false", "f"), "0")}
+#: The letters, digits and signs that an East Asian keyboard types, and their plain forms.
+FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+#: What fixed-width exports and text copied from the web leave around a value.
+UNSEEN = "\0\u200b\ufeff"
 
 
 def tidied(cells: pl.Series) -> pl.Series:
     """Cells without the differences that people do not mean. A missing one is null."""
-    cells = cells.str.strip_chars().str.strip_chars("\u200b\ufeff").str.to_lowercase()
+    if cells.str.join("").str.contains("[\uff01-\uff5e]").any():
+        cells = cells.str.replace_many(list(FULL_WIDTH), list(FULL_WIDTH.values()))
+    cells = cells.str.strip_chars().str.strip_chars(UNSEEN).str.to_lowercase()
     return cells.set(cells.is_in(MISSING).fill_null(False), None)
 
 
@@ -21,7 +27,7 @@ def _grouped(mark: str) -> str:
     return rf"^[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+({other}\d*)?$"
 
 
-def decimal_mark(columns: list[pl.Series], rows: pl.Series, separator: str | None) -> str:
+def decimal_mark(columns: list[pl.Series], rows: pl.Series, separator: str | None, beside_commas: bool = False) -> str:
     """The mark that the file's own numbers settle on. A number such as 1,234 settles nothing."""
     cells = pl.concat([column.str.replace("\u2212", "-") for column in columns])
     first = {}
@@ -37,7 +43,7 @@ def decimal_mark(columns: list[pl.Series], rows: pl.Series, separator: str | Non
         )
     commas, points = (cells.str.contains(rf"\d[{mark}]\d") for mark in ",.")
     # Semicolons are the custom where commas mark decimals, so there it is a point that is in doubt.
-    custom, doubtful = (",", points) if separator == ";" else (".", commas)
+    custom, doubtful = (",", points) if separator == ";" else (".", commas | points if beside_commas else commas)
     if first or not doubtful.any():
         return next(iter(first), custom)
     at = doubtful.arg_true()[0]

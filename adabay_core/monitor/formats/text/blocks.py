@@ -48,7 +48,9 @@ def repaired(block: bytes) -> bytes:
         return text.encode()
     except UnicodeEncodeError:
         while stray := _NOT_UTF8.search(text, at):
-            meant = stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+            byte = stray[0].encode(errors="surrogateescape")
+            # Windows-1252 leaves out five bytes. They are kept apart, or two labels could become one.
+            meant = byte.decode("cp1252", errors="ignore") or byte.decode("latin-1")
             text, at = text.replace(stray[0], meant), stray.end()
         return text.encode()
 
@@ -95,6 +97,7 @@ def _wide_encoding(start: bytes) -> str | None:
     """UTF-16 or UTF-32, if it is one. With no mark, UTF-16 shows in the zero byte of each digit and separator."""
     if encoding := marked_encoding(start):
         return encoding
-    if start.count(0) * 10 <= len(start):
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(odd - even) * 10 <= len(start):  # zeros that pad cells fall on either side alike
         return None
-    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-16-le" if odd > even else "utf-16-be"

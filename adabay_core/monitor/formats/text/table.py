@@ -9,28 +9,31 @@ from pathlib import Path
 
 import polars as pl
 
-from ....base.errors import InputError
+from ....base.errors import Argument, InputError
 from ....base.files import not_text
 from ..compression import GZIP
-from ..table import HeaderScore, Table
+from ..table import FITS, HeaderScore, Table
 from .blocks import MAX_ROW_BYTES, read_blocks, repaired
 from .fast_rows import count_rows, parse_fast
 from .header import Header, find_header, heads_rows
 from .plain_rows import Parsed, open_quote, parse_plainly
 from .spaces import singly_spaced
 
-_START_BYTES = 10**6
+_START_BYTES, _GLANCE = 10**6, 10**4
 #: Each call of polars has a fixed cost, so it gets several blocks. This many such calls are made at once.
 _JOINED, _AHEAD = 8, 2
-_BINARY = re.compile("[\0-\x08\x0e-\x19\ufffd]")
+_BINARY = re.compile("[\0-\x08\x0e-\x19\x81\x8d\x8f\x90\x9d\ufffd]")
+#: Western words seldom have so many accents in a row. Words in other scripts have little else.
+_GARBLED = re.compile("([\udc80-\udcff].?){3}")
 
 
 def open_text(path: Path, score: HeaderScore, encoding: str | None) -> Table:
     """A text file, which may be gzipped. Spaces are taken to separate its cells only if nothing else does."""
-    start = _start(read_blocks(path, encoding))
+    stored = _start(read_blocks(path, encoding))
+    start = repaired(stored).decode()
     header = find_header(start, score)
     if not score(header.names):
-        spaced = _start(singly_spaced(read_blocks(path, encoding)))
+        spaced = repaired(_start(singly_spaced(read_blocks(path, encoding)))).decode()
         other = find_header(spaced, score, " ")
         if (score(other.names) or len(header.names) < 2) and heads_rows(other, spaced):
             header = other
@@ -41,6 +44,8 @@ def open_text(path: Path, score: HeaderScore, encoding: str | None) -> Table:
 
     with path.open("rb") as file:
         gzipped = file.read(2) == GZIP
+    if score(header.names) < FITS:
+        _refuse_other_scripts(b"\n".join(stored[:_GLANCE].split(b"\n")[: header.lines]))
     if not score(header.names) and _BINARY.search(start, 0, 1000):
         raise InputError("The gzip file holds no CSV or TSV text. Unpack it first.") if gzipped else not_text()
     return Table(
@@ -49,17 +54,36 @@ def open_text(path: Path, score: HeaderScore, encoding: str | None) -> Table:
         batches=lambda positions: _batches(_below(blocks(), header), header, positions),
         kind="gzipped text" if gzipped else "text",
         separator=header.shape.separator,
+        has_decimal_commas=_has_decimal_commas(start, header),
     )
 
 
-def _start(blocks: Iterator[bytes]) -> str:
+def _refuse_other_scripts(heading: bytes) -> None:
+    """The names that are needed may be there, in an encoding that its bytes do not reveal."""
+    text = heading.decode(errors="surrogateescape")
+    if _GARBLED.search(text) and not _BINARY.search(text):
+        raise InputError(
+            "The columns that are needed were not found, and the text is neither UTF-8 nor Western. Give its encoding, "
+            "as in ",
+            Argument("encoding", "shift_jis"),
+            ", or gbk, euc_kr or cp1251.",
+        )
+
+
+def _has_decimal_commas(start: str, header: Header) -> bool:
+    """Whether a cell in the first rows is a number such as 70,5."""
+    edge = '"' if header.shape.separator == "," else rf'\s"{header.shape.separator}'
+    return bool(re.search(rf"[{edge}]-?\d+,(\d\d?|\d{{4,}})[{edge}]", start[:_GLANCE]))
+
+
+def _start(blocks: Iterator[bytes]) -> bytes:
     """Enough lines to find the header in."""
     start = b""
     for block in blocks:
         start += block
         if len(start) > _START_BYTES:
             break
-    return repaired(start).decode()
+    return start
 
 
 def _below(blocks: Iterator[bytes], header: Header) -> Iterator[bytes]:
