@@ -42,7 +42,7 @@ def open_dataset_json(path: Path, stated_encoding: str | None = None) -> Table |
             return None
         with UnpackedFile(path) as file:
             start = file.read(4096) or b""
-        encoding = json.detect_encoding(start)
+        encoding: str = json.detect_encoding(start)
         if stated_encoding and encoding == "utf-8":  # which is only what is assumed when there is no mark
             encoding = stated_encoding
         if not _START.match(start.decode(encoding, errors="replace")) or not start.strip():
