@@ -19,6 +19,21 @@ _LONGEST_STEP = 2.0
 # An estimate that exists is within twice the log of the number of patients, and so well within this.
 _FARTHEST = 64.0
 _MOST_STEPS = 200
+# The tolerance of R's coxph for tied times: the square root of a float's precision.
+_TIED = math.sqrt(np.finfo(float).eps)
+
+
+def with_near_ties_merged(times: Array) -> Array:
+    """Real patients' times, with those that differ only by rounding made equal.
+
+    As in ``aeqSurv`` of R's survival package, neighbours are tied if their gap is within the tolerance, either as it
+    stands or as a share of the mean of the distinct times. A run of tied times takes its first value.
+    """
+    distinct = np.unique(times)
+    if len(distinct) < 2:
+        return times
+    starts = distinct[np.append(True, np.diff(distinct) > _TIED * max(1.0, np.abs(distinct).mean()))]
+    return starts[np.searchsorted(starts, times, side="right") - 1]
 
 
 @kernel

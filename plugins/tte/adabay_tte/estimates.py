@@ -48,7 +48,7 @@ def cox_estimate(statistics: Mapping[str, Statistics]) -> Estimate:
         estimates, errors = cox.fit_risk_sets(*map(np.ascontiguousarray, tables))
         return Estimate(estimates, errors, events)
     (times_c, seen_c), (times_t, seen_t) = _patients(control), _patients(treatment)
-    times, seen = np.concatenate((times_c, times_t)), np.concatenate((seen_c, seen_t))
+    times, seen = cox.with_near_ties_merged(np.concatenate((times_c, times_t))), np.concatenate((seen_c, seen_t))
     order = np.argsort(times)
     estimate, error = cox.fit(times[order], seen[order], order >= len(times_c), 0.0, np.empty(len(times)))
     return Estimate(estimate, error, events)

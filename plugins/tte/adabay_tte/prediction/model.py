@@ -9,7 +9,7 @@ from scipy.special import gammaln, softmax
 from adabay_core import Accrual, Design, Gamma, InputError, Prior
 from adabay_core.hookspecs import ARMS, MAX_SIZE, Array, Prediction, State, kernel
 
-from .. import estimates, options
+from .. import cox, estimates, options
 from ..allocation import planned_shares
 from ..cohort import FOLLOWED, HAD_EVENT, LEFT, cohort_of
 from .imputation import Future, Known, Posterior
@@ -47,6 +47,8 @@ def real_patients(state: State, request: Prediction) -> Known:
             )
     time, event, arm = (np.concatenate(parts)[None] for parts in (times, events, arms))
     has_left = time >= request.design.options.get("max_follow_up", math.inf)
+    if estimates.is_cox(request.design):
+        time = cox.with_near_ties_merged(time)
     status = np.where(event, HAD_EVENT, np.where(has_left, LEFT, FOLLOWED)).astype(np.uint8)
     return Known(np.array([_calendar_time(state, request, time.size)]), np.array([time.size]), arm, time, status)
 
