@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Array, Frame
 from ..base.cautions import warn
 from ..base.checks import context, public
-from ..base.errors import InputError
+from ..base.errors import Argument, InputError
 from ..base.files import PathLike
 from ..contract.totals import read_arm_data
 from ..inputs.design import DesignLike, as_design
@@ -106,7 +106,9 @@ def read_trial_data(
         role ``id`` is the patient's identifier: one column, a list of them, or ``""`` for none. Its usual names are
         found unasked. An exposure that every row shares may be given as a number. The role ``stage``, which is read
         only if named, is the stage in which a patient entered, counted from 1. The role ``covariates`` is a list of
-        up to 50 baseline columns. One with text or value labels is a factor.
+        up to 50 baseline columns. One with text or value labels is a factor. Covariates that are listed under
+        ``factors`` or ``numeric`` are fitted in that way, however they are stored. ``"frequency": ""`` says that no
+        column counts or weights the patients.
     sheet, decimal
         The sheet of a workbook, and ``"."`` or ``","``. Each is needed only if the file leaves it in doubt.
     where
@@ -199,7 +201,9 @@ def _add_up(patients: Patients, options: ReadOptions) -> TrialData:
         elif len(at) > 1:
             raise InputError(
                 f"{where} has rows {rows[at[0]]} and {rows[at[1]]}, but these columns are totals. Give one row for "
-                "each arm."
+                "each arm, or keep one with ",
+                Argument("where"),
+                ".",
             )
         else:
             totals = {role: None if np.isnan(column[0]) else column[0] for role, column in values.items()}

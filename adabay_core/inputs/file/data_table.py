@@ -8,6 +8,8 @@ from ...base.errors import InputError
 from ...base.files import check_encoding
 
 KEYS = ("arms", "columns", "where", "codes", "missing", "not_missing", "time_divisor", "sheet", "decimal", "encoding")
+#: The roles that may have several columns.
+LIST_ROLES = ("id", "covariates", "factors", "numeric")
 
 
 def read_data_table(value: Any, arms: Sequence[str]) -> dict[str, Any]:
@@ -19,7 +21,7 @@ def read_data_table(value: Any, arms: Sequence[str]) -> dict[str, Any]:
             for arm, labels in given["arms"].items():
                 _check_values(f"arms.{arm}", labels)
         for role, name in _entries(given, "columns", '{ arm = "TRT01P" }').items():
-            for item in name if isinstance(name, list) and canonical(role) in ("id", "covariates") else [name]:
+            for item in name if isinstance(name, list) and canonical(role) in LIST_ROLES else [name]:
                 _check_value(f"columns.{role}", item)
         for column, kept in _entries(given, "where", '{ PARAMCD = "OS" }').items():
             _check_values(f"where.{column}", kept)

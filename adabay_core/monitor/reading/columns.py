@@ -17,8 +17,8 @@ from .options import ReadOptions
 
 _COLUMNS = Argument("columns")
 # ADaM's planned treatment. The actual one, TRTA, is read only if it is named.
-_ADAM_ARMS = ("TRTP", "TRT01P")
-_ADAM_SIGNS = ("USUBJID", "PARAMCD", *_ADAM_ARMS)
+ADAM_ARMS = ("TRTP", "TRT01P")
+ADAM_SIGNS = ("USUBJID", "PARAMCD", *ADAM_ARMS)
 # A name is sought without its underscores and points. The first that is found is taken.
 _USUAL_IDS = (
     *("usubjid", "subjid", "subjectid", "subject", "subj", "subjectnumber", "subjectno"),
@@ -46,6 +46,11 @@ def column_key(name: object) -> str:
     return canonical(unicodedata.normalize("NFC", str(name)))
 
 
+def words_of(name: str) -> list[str]:
+    """The words of a column's name, in lower case, whether punctuation or capitals part them."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
 def find_usual(header: Sequence[str], names: Sequence[str], taken: Collection[int] = ()) -> int | None:
     """The position of the first of these names that the header has, whatever its punctuation."""
     plain = [None if at in taken else re.sub(r"[_.]", "", column_key(name)) for at, name in enumerate(header)]
@@ -67,7 +72,7 @@ def position_of(name: str, header: Sequence[str], *asker: object) -> int:
 def header_score(options: ReadOptions) -> HeaderScore:
     """Scores a row by the names in it that could be used, and more highly if it has all that are needed."""
     adam = [name for layout in options.layouts for column in layout.columns for name in column.adam]
-    known = set(map(column_key, [*_names(options).values(), *options.where, *adam, *_ADAM_SIGNS]))
+    known = set(map(column_key, [*_names(options).values(), *options.where, *adam, *ADAM_SIGNS]))
 
     def score(row: Sequence[str]) -> int:
         present = set(map(column_key, row))
@@ -111,8 +116,8 @@ def choose_roles(options: ReadOptions, header: Sequence[str]) -> Roles:
     if len(set(used)) < len(used):
         twice = Counter(used).most_common(1)[0][0]
         raise InputError(f"The column {show(header[twice])} appears twice, or is given two roles. Use each name once.")
-    unasked = "arm" not in options.columns and names.get("arm") in _ADAM_ARMS
-    arms = [present.index(key) for key in map(column_key, _ADAM_ARMS) if unasked and key in present]
+    unasked = "arm" not in options.columns and names.get("arm") in ADAM_ARMS
+    arms = [present.index(key) for key in map(column_key, ADAM_ARMS) if unasked and key in present]
     return Roles(layout, positions, constants, _identifier(options, layout, header, positions), arms[1:], covariates)
 
 
@@ -146,7 +151,7 @@ def _constants(options: ReadOptions, present: Collection[str]) -> dict[str, floa
 
 def _fitting(options: ReadOptions, present: Collection[str], adam: bool) -> list[tuple[Layout, dict[str, str]]]:
     """Each layout that fits, with the names of its columns. With ``adam``, ADaM's variables may fill the gaps."""
-    if adam and not any(column_key(name) in present for name in _ADAM_SIGNS):
+    if adam and not any(column_key(name) in present for name in ADAM_SIGNS):
         return []
     constants = _constants(options, present)
     found = {role: name for role, name in _names(options).items() if column_key(name) in present or role in constants}
@@ -166,7 +171,7 @@ def _fitting(options: ReadOptions, present: Collection[str], adam: bool) -> list
 
 
 def _adam_names(layout: Layout, present: Collection[str]) -> dict[str, str]:
-    arms = [name for name in _ADAM_ARMS if column_key(name) in present]
+    arms = [name for name in ADAM_ARMS if column_key(name) in present]
     names = {"arm": arms[0]} if arms else {}
     for column in layout.columns:
         candidates = [name for name in column.adam if column_key(name) in present]

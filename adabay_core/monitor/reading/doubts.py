@@ -1,4 +1,4 @@
-"""Signs that rows or values are not what they seem: counts of patients, totals, and codes for a missing value."""
+"""Signs that rows or values are not what they seem: totals, and codes for a missing value."""
 
 from collections.abc import Mapping
 
@@ -7,14 +7,12 @@ import polars as pl
 
 from ...base.arrays import Array
 from ...base.cautions import Caution, caution
-from ...base.checks import Range, show
+from ...base.checks import show
 from ...base.errors import Argument, InputError
 from ...base.spelling import sentence
-from ...contract.data_files import Column, Layout
+from ...contract.data_files import Column
 from .cells import Cells
 
-#: Names of a column that may say how many patients a row stands for.
-FREQUENCIES = ("freq", "frequency", "n", "count", "npatients", "patients", "nsubjects", "subjects", "number")
 _SENTINELS = [
     -9,
     *(sign * digit * int("1" * length) for sign in (1, -1) for digit in (7, 8, 9) for length in range(2, 10)),
@@ -42,27 +40,6 @@ def sentinels(column: Column, cells: Cells, values: Array) -> list[Caution]:
             )
             return [caution(sentence(message, Argument("missing", [int(end)]), "."), "outlier")]
     return []
-
-
-def frequencies(
-    cells: Cells, layout: Layout, values: Mapping[str, Array], members: Mapping[str, Array]
-) -> list[Caution]:
-    """Refuse a table of frequencies, whose rows would each be taken for one patient."""
-    counts = cells.written.str.strip_chars().cast(pl.Float64, strict=False).to_numpy()
-    if not Range(0, whole=True).holds(counts).all() or counts.max() <= 1:
-        return []
-    is_serial = all((np.diff(counts[own]) == 1).all() for own in members.values()) and counts.min() <= 1
-    if is_serial or (np.diff(counts) == 1).all():
-        return []
-    doubt = (
-        f"{show(cells.name)} seems to count patients, {counts.sum():,.0f} in all, but each row is read as one patient."
-    )
-    remedy = "Give a row for each patient, or one row of totals for each arm. If it counts something else, rename it."
-    outcomes = np.column_stack([*values.values(), *members.values()])
-    is_cross_table = all(column.flag for column in layout.columns) and len(np.unique(outcomes, axis=0)) == len(counts)
-    if is_cross_table or len(counts) == len(members) or cells.name.lower().startswith("freq"):
-        raise InputError(f"{doubt} {remedy}")
-    return [caution(f"{doubt} {remedy}", "frequencies")]
 
 
 def total_rows(rows: pl.Series, values: Mapping[str, Array], own: Array, nameless: Array | None) -> list[Caution]:

@@ -16,6 +16,8 @@ from ...inputs.design import as_design
 from .cells import label
 
 MAX_COVARIATES = 50
+#: The roles that list baseline columns. The last two also say how each is fitted.
+COVARIATE_ROLES = ("covariates", "factors", "numeric")
 USUAL_LABELS = {"c": ("c", "control", "placebo"), "t": ("t", "treatment", "active")}
 
 #: A value as a cell may hold it.
@@ -41,6 +43,10 @@ class ReadOptions:
     #: The column of the stage in which each patient entered. It is never found unasked: it could be a tumour's.
     stage: str | None
     covariates: tuple[str, ...]
+    #: For the covariates whose kind the user has stated, by their canonical names: whether each is a factor.
+    is_factor: Mapping[str, bool]
+    #: Whether the user has said that no column counts or weights the patients.
+    has_no_frequency: bool
     sheet: str | None
     decimal: str | None
     where: Mapping[str, Sequence[Value]]
@@ -73,12 +79,21 @@ class ReadOptions:
         totals = [Column(field.name, field.range, field.required, is_time=field.is_time) for field in fields]
         layouts = [*(plugin.call("describe_patient_rows") or ()), Layout(totals, None)]
         roles = ["arm", *dict.fromkeys(column.name for layout in layouts for column in layout.columns)]
-        named = table("columns", columns or {}, list(dict.fromkeys([*roles, "id", "stage", "covariates"])))
-        baseline = named.pop("covariates", None)
-        covariates = () if baseline is None else tuple(map(str, _values("columns.covariates", baseline)))
+        others = ["id", "stage", "frequency", *COVARIATE_ROLES]
+        named = table("columns", columns or {}, list(dict.fromkeys([*roles, *others])))
+        covariates, is_factor = _read_covariates(
+            {key: named.pop(key, None) for key in COVARIATE_ROLES if key not in roles}
+        )
+        has_no_frequency = "frequency" in named and "frequency" not in roles
+        if has_no_frequency and named.pop("frequency") not in (None, ""):
+            raise InputError(
+                "columns names a frequency, but rows cannot be weighted. Give a row for each patient, or one row of "
+                "totals for each arm."
+            )
         limit("columns.covariates", len(covariates), MAX_COVARIATES, "columns")
         stage = None if "stage" in roles else named.pop("stage", None)
         roles += [] if stage is None else ["stage"]
+        roles += [name for name in covariates if canonical(name) not in roles]
         windows = zip(trial_arms.given, trial_arms.open_looks or (), strict=False)
         identifier = None
         if "id" in named and "id" not in roles:
@@ -94,6 +109,8 @@ class ReadOptions:
             identifier=identifier,
             stage=None if stage is None else str(stage),
             covariates=covariates,
+            is_factor=is_factor,
+            has_no_frequency=has_no_frequency,
             sheet=sheet,
             decimal=decimal and choose("decimal", decimal, (".", ",")),
             where=_read_where(where),
@@ -122,6 +139,20 @@ def _values(name: str, given: Any) -> list[Value]:
     if any(isinstance(value, Mapping) or is_list(value) or callable(value) for value in values):
         raise InputError(f"{name} must be a value or a list of values, but is {show(given)}.")
     return values
+
+
+def _read_covariates(given: Mapping[str, Any]) -> tuple[tuple[str, ...], dict[str, bool]]:
+    """All the baseline columns, and which are stated to be factors or numbers."""
+    names, factors, numeric = (
+        [] if given.get(role) is None else list(map(str, _values(f"columns.{role}", given[role])))
+        for role in COVARIATE_ROLES
+    )
+    is_factor = dict.fromkeys(map(canonical, factors), True)
+    for name in numeric:
+        if is_factor.setdefault(canonical(name), False):
+            raise InputError(f"columns gives {show(name)} under both factors and numeric. Keep one.")
+    listed = set(map(canonical, names))
+    return (*names, *(name for name in (*factors, *numeric) if canonical(name) not in listed)), is_factor
 
 
 def _arms_of(design: Any, endpoint: Endpoint, labels: Any) -> Arms:

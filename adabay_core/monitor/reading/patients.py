@@ -12,12 +12,14 @@ from ...base.checks import MAX_LOOKS, Range
 from ...base.errors import Argument, InputError
 from ...contract.data_files import Column
 from ..formats.table import ROW, Table
-from . import doubts, identifiers
+from . import adam, cumulative, doubts, flags, identifiers
 from .arms import arm_of, assign_arms, require_same_arms
 from .cells import Cells, label
 from .columns import Roles, choose_roles, column_key, find_usual
 from .covariates import Covariates, read_covariates
-from .numbers import tidied
+from .frequencies import check_frequencies, frequency_columns
+from .longitudinal import with_baseline_on_every_row
+from .numbers import MISSING, tidied
 from .options import ReadOptions
 from .selection import Selection, arm_cells_of, peek, select_rows
 from .values import read_values
@@ -53,11 +55,12 @@ def read_patients(source: Table, options: ReadOptions) -> Patients:
     _require_use_of(options, roles)
     by_patient = layout.totals is not None
     parameter = find_usual(source.header, ["paramcd"], taken)
-    nameless = by_patient and options.identifier is None and not roles.identifier
-    frequency = (
-        find_usual(source.header, doubts.FREQUENCIES, taken) if nameless and not options.adds_up(layout) else None
-    )
-    extra = [position for position in (parameter, frequency) if position is not None]
+    source, carried = with_baseline_on_every_row(source, roles)
+    may_count = by_patient and not options.has_no_frequency
+    frequencies = frequency_columns(source.header, taken, bool(roles.identifier)) if may_count else []
+    derivation = adam.derivation_column(source.header, options) if by_patient else None
+    planned = adam.planned_arm_column(source.header, roles, options)
+    extra = [position for position in (parameter, derivation, planned, *frequencies) if position is not None]
     selection = select_rows(source, options, roles, [*taken, *roles.other_arms, *extra])
     arm_cells, rows = arm_cells_of(source, selection.frame, roles), selection.frame[ROW]
     for position in roles.other_arms:
@@ -81,9 +84,20 @@ def read_patients(source: Table, options: ReadOptions) -> Patients:
     cautions: list[str] = list(selection.cautions)
     for column, cells in columns.items() if by_patient else ():
         cautions += doubts.sentinels(column, cells, values[column.name])
-    if frequency is not None:
-        cautions += doubts.frequencies(selection.cells(frequency), layout, values, members)
+        cautions += flags.reversed_name(column, cells, options)
+        if column.flag:
+            others = [np.isnan(x) for role, x in values.items() if role != column.name]
+            lacks_more = np.any([np.zeros(len(rows), bool), *others], axis=0)
+            expected = ~lacks_more & _pending(~np.isnan(values[column.name]), keys, twice)
+            flags.refuse_yes_or_blank(column.name, cells, values[column.name], expected, options)
     values |= {role: np.full(len(rows), number) for role, number in roles.constants.items()}
+    for cells in map(selection.cells, frequencies):
+        cautions += check_frequencies(
+            cells, layout, values, members, adds_up=options.adds_up(layout), has_identifier=keys is not None
+        )
+    owners = _owners(keys) if keys is not None and twice.any() and options.adds_up(layout) else None
+    if by_patient and options.adds_up(layout) and (keys is None or twice.any()):
+        cautions += _running_totals(selection, roles, options, values, members, owners)
     complete = ~np.any([np.isnan(values[column.name]) for column in layout.columns if column.required], axis=0)
     for own in members.values() if by_patient and options.adds_up(layout) else ():
         cautions += doubts.total_rows(rows, values, own & complete, None if keys is None else keys.is_null().to_numpy())
@@ -93,9 +107,13 @@ def read_patients(source: Table, options: ReadOptions) -> Patients:
         if column.is_time and column.name in values and options.time_divisor is not None:
             values[column.name] = values[column.name] / options.time_divisor
     baseline = [selection.cells(position) for position in roles.covariates]
-    covariates = read_covariates(baseline, options, source.separator)
+    covariates = read_covariates(baseline, options, source, columns.values(), complete)
     lack_covariates = complete & np.any([np.isnan(column) for column in covariates.values.values()], axis=0)
     complete = complete & ~lack_covariates
+    if derivation is not None:
+        cautions += adam.derived_rows(selection.cells(derivation), complete)
+    if planned is not None:
+        cautions += adam.contradicted_arms(arm_cells, selection.cells(planned), options)
     if layout.totals_for_file is not None:
         counted = complete & np.any(list(members.values()), axis=0)
         totals = layout.totals_for_file({role: column[counted] for role, column in values.items()}, options.codes)
@@ -112,9 +130,36 @@ def read_patients(source: Table, options: ReadOptions) -> Patients:
         stages=None if options.stage is None else _read_stages(selection, roles, options, complete),
         covariates=covariates,
         lack_covariates=lack_covariates,
-        owners=_owners(keys) if keys is not None and twice.any() and options.adds_up(layout) else None,
-        notes=[*cautions, *covariates.cautions, *remarks],
+        owners=owners,
+        notes=[*cautions, *covariates.notes, *carried, *remarks],
     )
+
+
+def _running_totals(
+    selection: Selection,
+    roles: Roles,
+    options: ReadOptions,
+    values: Mapping[str, Array],
+    members: Mapping[str, Array],
+    owners: Array | None,
+) -> list[str]:
+    """Look for totals that are cumulative within each patient or, with no identifier, each arm or its sites."""
+    header, rows = selection.table.header, selection.frame[ROW]
+    positions = cumulative.look_columns(header, [*roles.positions.values(), *roles.identifier, *roles.covariates])
+    if not positions or (owners is None and len(rows) > cumulative.SAMPLE):
+        return []
+    units = np.argmax(list(members.values()), axis=0) if owners is None else owners
+    if owners is None and (site := find_usual(header, identifiers.SITES)) is not None:
+        for cells in peek(selection, [site], rows).values():
+            units = units + len(members) * _owners(cells.written)
+    growing = cumulative.growing_rows(roles.layout, values, units)
+    if growing is None:
+        return []
+    for cells in peek(selection, positions, rows.gather(growing["at"])).values():
+        is_chosen = column_key(cells.name) in map(column_key, options.where)
+        if notes := cumulative.check_running_totals(cells, growing, owners is not None, is_chosen):
+            return notes
+    return []
 
 
 def _pending(has_outcome: Array, keys: pl.Series | None, twice: Array) -> Array:
@@ -146,7 +191,7 @@ def _read_stages(selection: Selection, roles: Roles, options: ReadOptions, compl
 def _require_use_of(options: ReadOptions, roles: Roles) -> None:
     """No argument is accepted and then ignored."""
     for role in options.codes:
-        if role not in roles.positions:
+        if role not in roles.positions and role not in options.covariates:
             raise InputError(
                 Argument("codes"), f" is given for {role}, but the roles in this file are {', '.join(roles.positions)}."
             )
@@ -180,10 +225,8 @@ def _require_each_once(
     selection: Selection, roles: Roles, options: ReadOptions, parts: Sequence[Cells], keys: pl.Series, twice: Array
 ) -> list[str]:
     """A patient's rows must be in one arm and, unless they are totals, only one of them may have an outcome."""
-    outcomes = [position for role, position in roles.positions.items() if role not in ("arm", "stage")]
-    missing = [label(value) for value in options.missing]
-    texts = [tidied(selection.cells(position).written) for position in outcomes]
-    filled = pl.select(pl.all_horizontal(text.is_not_null() & ~text.is_in(missing) for text in texts)).to_series()
+    outcomes = {role: selection.cells(at) for role, at in roles.positions.items() if role not in ("arm", "stage")}
+    filled = pl.select(pl.all_horizontal(_is_filled(*item, options) for item in outcomes.items())).to_series()
     cells = arm_cells_of(selection.table, selection.frame, roles)
     arms = cells.written.replace({cell: arm_of(cells, cell, options) or label(cell) for cell in cells.distinct})
     faults = pl.col("arm").n_unique() > 1
@@ -198,3 +241,11 @@ def _require_each_once(
     if options.identifier is None and (note := identifiers.different_people(selection, parts[-1], keys, faulty)):
         return [note]
     raise identifiers.repeats_error(selection, parts, keys, faulty, roles.positions.values(), cells)
+
+
+def _is_filled(role: str, cells: Cells, options: ReadOptions) -> pl.Series:
+    """Which cells hold a value. A blank does if ``codes`` gives it one."""
+    text = tidied(cells.written)
+    filled = text.is_not_null() & ~text.is_in([label(value) for value in options.missing])
+    coded = [value for value, meaning in options.codes.get(role, {}).items() if label(meaning) not in MISSING]
+    return filled | cells.among(cells.named(coded)) if coded else filled

@@ -16,6 +16,8 @@ from .cells import Cells, label, listed
 from .numbers import FLAGS, MISSING, decimal_mark, parse, tidied
 from .options import ReadOptions, Value
 
+#: How the role of a covariate begins.
+COVARIATE = "covariate "
 # A value label may repeat a code before its word, as in "1_yes".
 _LEADING_CODE = re.compile(r"^\d+\s*[_.:=)-]\s*")
 
@@ -140,4 +142,7 @@ def _wrong(column: Column, cells: Cells, bad: Array) -> InputError:
     if column.flag and len(filled := [cell for cell in cells.distinct if label(cell) not in MISSING]) == 2:
         codes = Argument("codes", {column.name: {cells.shown(cell)[:40]: ... for cell in sorted(filled)}})
         return InputError(fault, " Say which value stands for 1 and which for 0: ", codes, ".")
-    return InputError(fault, " If it means that the value is missing, give ", Argument("missing", [written[:40]]), ".")
+    remedy = [" If it means that the value is missing, give ", Argument("missing", [written[:40]]), "."]
+    if column.name.startswith(COVARIATE):
+        remedy += [" If the column is a factor, give ", Argument("columns", {"factors": [cells.name[:40]]}), "."]
+    return InputError(fault, *remedy)
