@@ -12,7 +12,7 @@ from ..inputs.file.design_file import read_design_file
 from ..monitor.analyse import analyse_plan
 from ..monitor.reading.options import ReadOptions
 from ..monitor.trial_data import read_trial_data
-from .data_flags import as_flag, overridden, read_flags, read_history
+from .data_flags import as_given, overridden, read_flags, read_history
 from .session import check_output, print_json
 from .shell import say
 
@@ -25,9 +25,10 @@ def run(arguments: Namespace) -> None:
     with context(f"{file.path}: data"):
         ReadOptions.read(endpoint, **file.data, design=file.plan.design)
     arms = file.plan.design.trial_arms
-    options, departures = overridden(file.data, read_flags(arguments, arms), arms)
+    flags = read_flags(arguments, arms)
+    options, departures = overridden(file.data, flags, arms)
     history = read_history(arguments, arms)
-    with spelling(as_flag):
+    with spelling(lambda argument: as_given(argument, file.data, flags)):
         pending = any(file.plan.rules.stop_enrolment)
         data = read_trial_data(arguments.data, endpoint, **options, design=file.plan.design, pending=pending)
         result = analyse_plan(file.plan, data, look=arguments.look, **history, scenarios=list(file.scenarios.values()))

@@ -10,6 +10,7 @@ from typing import Any
 from ..base.checks import POSITIVE, canonical, is_list
 from ..base.errors import Argument, InputError
 from ..inputs.arms import Arms
+from ..inputs.file.data_table import LIST_ROLES
 
 _ARM_FLAGS = {"c": "--control", "t": "--treatment"}
 # The arguments in which a flag replaces one entry, and leaves the rest.
@@ -110,6 +111,14 @@ def as_flag(argument: Argument) -> str:
     )
 
 
+def as_given(argument: Argument, written: Mapping[str, Any], flags: Mapping[str, Any]) -> str:
+    """An argument that is at fault is named where the user gave it: in the [data] table, or as a flag."""
+    if argument.value is not None or argument.name not in written:
+        return as_flag(argument)
+    in_file = f"{argument.name} in the design file's [data] table"
+    return f"{as_flag(argument)} or {in_file}" if argument.name in flags else in_file
+
+
 def _read_arms(arguments: Namespace, arms: Arms) -> dict[str, list[str]]:
     """Each arm's labels, by its name in the design."""
     if arms.are_several and (arguments.treatment or (arguments.control and not arms.has_control)):
@@ -135,12 +144,12 @@ def _split_at_arm(text: str, arms: Arms) -> tuple[str, str | None]:
 
 
 def _read_columns(pairs: Sequence[str]) -> dict[str, Any]:
-    """Only ``covariates`` may be repeated, and ``id``, for columns that together identify a patient."""
+    """Only the roles of covariates may be repeated, and ``id``, for columns that together identify a patient."""
     columns: dict[str, Any] = {}
     for pair in pairs:
         role, equals, name = pair.partition("=")
         role = canonical(role)
-        if not equals or (role in columns and role not in ("id", "covariates")):
+        if not equals or (role in columns and role not in LIST_ROLES):
             raise InputError(f"--column is {pair[:80]!r}. Give each role once, as ROLE=NAME, such as arm=TRT01P.")
         columns[role] = [*_listed(columns[role]), name] if role in columns else name
     return columns

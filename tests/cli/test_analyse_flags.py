@@ -137,3 +137,30 @@ def test_calibrating_keeps_the_table_and_the_starter_file_shows_one(adabay, tmp_
     written = (tmp_path / "b.toml").read_text()
     assert tomllib.loads(written)["data"] == tomllib.loads(text)["data"] != {}
     assert "# agreed" in written
+
+
+@pytest.fixture
+def adjust(adabay, tmp_path):
+    def run(flags="", table=""):
+        design = (
+            '[design]\nendpoint = "continuous"\nn_per_look = [12]\ncovariates = 1\n'
+            '[prior]\neffect = { family = "normal", mean = 0, sd = 10 }\n'
+            "[decision]\nefficacy = [{ threshold_prob = 0.99 }]\n"
+        )
+        rows = "".join(f"{'ct'[n % 2]},{n * n % 7},{n // 4}\n" for n in range(12))
+        (tmp_path / "trial.toml").write_text(design + table)
+        (tmp_path / "rows.csv").write_text(f"arm,outcome,site\n{rows}")
+        return adabay("analyse", tmp_path / "trial.toml", tmp_path / "rows.csv", *shlex.split(flags))
+
+    return run
+
+
+@pytest.mark.parametrize("given", [("--column factors=site", ""), ("", '[data]\ncolumns = { factors = ["site"] }')])
+def test_a_column_of_numbers_can_be_named_as_a_factor(adjust, given):
+    assert "site (a factor with 3 levels)" in adjust(*given)[1]
+
+
+def test_a_missing_covariate_is_blamed_on_the_place_that_named_it(adjust):
+    in_file = adjust(table='[data]\ncolumns = { covariates = ["age"] }')[2]
+    assert "columns in the design file's [data] table gives 'age' as a covariate" in " ".join(in_file.split())
+    assert "--column gives 'age' as a covariate" in " ".join(adjust("--column covariates=age")[2].split())
