@@ -102,6 +102,21 @@ def test_each_way_of_saving_gives_the_same_totals(read, endpoint, way):
         assert data.patients["t"]["covariates"].tolist() == [[81, 1], [90, 0], [77.5, 0]]
 
 
+@pytest.mark.parametrize("separator", ["\t", "|", " ", ","])
+def test_a_point_is_in_doubt_if_another_column_has_decimal_commas(read, separator):
+    rows = [["arm", "time", "event", "weight"], ["c", "1.045", "1", '"70,5"'], ["t", "980", "0", '"61"']]
+    with pytest.raises(ab.InputError, match=r"'1\.045' in row 2 is ambiguous"):
+        read(joined(rows, separator), "tte")
+    assert read(joined(rows, separator), "tte", decimal=",")["c"]["exposure"] == 1045
+    assert read(joined(rows, separator).replace("70,5", "70.5"), "tte")["c"]["exposure"] == 1.045
+
+
+@pytest.mark.parametrize("negative", ["(2.5)", "2.5-"])
+def test_an_accountants_negative_number_is_not_offered_as_missing(read, negative):
+    with pytest.raises(ab.InputError, match=r"with a minus sign before it\.$"):
+        read(f"arm,outcome\nc,1\nt,{negative}\n", "continuous")
+
+
 @pytest.mark.parametrize(("name", "encoding"), [("治療群", "shift_jis"), ("治疗组", "gbk"), ("Группа", "cp1251")])
 def test_names_in_another_script_ask_for_the_encoding(read, name, encoding):
     content = f"{name},outcome\nc,1\nt,0\n".encode(encoding)

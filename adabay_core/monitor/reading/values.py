@@ -110,11 +110,15 @@ def _as_numbers(columns: Mapping[Column, Cells], options: ReadOptions, separator
     }
     mark = options.decimal or "."
     odd_marks = any(
-        cells.text[closer[column]].str.contains(r"\d[.,]|[.,]\d").any() for column, cells in columns.items()
+        cells.text[closer[column]].str.contains(r"\d[.,\uff0e\uff0c]|[.,\uff0e\uff0c]\d").any()
+        for column, cells in columns.items()
     )
-    if columns and (odd_marks or separator == ";" or mark == ","):
+    beside_commas = any(cells.beside_decimal_commas and "." in cells.joined for cells in columns.values())
+    if columns and (odd_marks or beside_commas or separator == ";" or mark == ","):
         rows = next(iter(columns.values())).rows
-        mark = options.decimal or decimal_mark([tidied(cells.text) for cells in columns.values()], rows, separator)
+        mark = options.decimal or decimal_mark(
+            [tidied(cells.text) for cells in columns.values()], rows, separator, beside_commas
+        )
         closer = {column: cells.text.is_not_null().arg_true() for column, cells in columns.items()}
     values = {}
     for column, cells in columns.items():
@@ -142,6 +146,8 @@ def _wrong(column: Column, cells: Cells, bad: Array) -> InputError:
     if column.flag and len(filled := [cell for cell in cells.distinct if label(cell) not in MISSING]) == 2:
         codes = Argument("codes", {column.name: {cells.shown(cell)[:40]: ... for cell in sorted(filled)}})
         return InputError(fault, " Say which value stands for 1 and which for 0: ", codes, ".")
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", written):  # to call these missing would leave out every negative value
+        return InputError(fault, " Write a negative number with a minus sign before it.")
     remedy = [" If it means that the value is missing, give ", Argument("missing", [written[:40]]), "."]
     if column.name.startswith(COVARIATE):
         remedy += [" If the column is a factor, give ", Argument("columns", {"factors": [cells.name[:40]]}), "."]
