@@ -116,7 +116,7 @@ def test_the_spelling_of_the_xml_makes_no_difference(path, spelling, inline, mon
     if not inline:
         edit(path, "xl/sharedStrings.xml", SPELLINGS[spelling])
     assert rows_of(path) == READ
-    monkeypatch.setattr(xlsx, "_is_plain", lambda *_: False)
+    monkeypatch.setattr(xlsx, "_is_compact", lambda *_: False)
     assert rows_of(path) == READ
 
 
@@ -183,6 +183,17 @@ def test_the_parts_of_a_workbook_may_have_any_names(path):
     for usual, other in {"workbook.xml": "book.xml", "sharedStrings.xml": "text.xml"}.items():
         parts = {name.replace(usual, other): xml.replace(usual, other) for name, xml in parts.items()}
         assert rows_of(pack(path, parts)) == READ
+
+
+def test_every_built_in_format_of_a_date_or_a_time_gives_text(path):
+    codes = [*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)]  # from 27, most are East Asian
+
+    def fill(book, sheet):
+        for row, code in enumerate(codes, 1):
+            sheet.write(row, 1, 45000.5, book.add_format({"num_format": code}))
+
+    cells = [row[2] for row in rows_of(write(path, change=fill))]
+    assert [code for code, cell in zip(codes, cells, strict=True) if not isinstance(cell, str)] == []
 
 
 @pytest.mark.parametrize("spelling", [str, overstated])

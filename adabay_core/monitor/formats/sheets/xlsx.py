@@ -12,15 +12,18 @@ import math
 import posixpath
 import re
 import zipfile
+from collections.abc import Container, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+import attrs
 import polars as pl
 
 from ....base.errors import InputError
 from .archive import check_part, find, opened, tags
 from .calamine_sheets import load, sheet_of_blocks
-from .sheet import CELLS, Sheet, damaged
+from .sheet import CELLS, MAX_COLUMNS, Sheet, damaged
 from .xlsx_listing import WIDTH, Listing, column_of
 
 #: Where calamine looks for the parts that cells refer to.
@@ -37,8 +40,9 @@ _SMALL_RECTANGLE = 10**5
 _TRUE = ("1", "true")
 _UTF16 = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+_CELL = re.compile(rb'<c r="([A-Z]{1,3})\d[^<>]*>')
 #: A formula that is not plainly followed by a result, or by empty text; and one whose result is not plainly other
-#: than 0. These only pick the sheets whose formulas are looked at.
+#: than 0. These only pick the columns whose formulas are looked at.
 _FORMULA = rb"f(?<=[<:]f)(?=[\s/>])(?![^<>]*+(?:(?<=/)>|>[^<]*+</f>)<v>%s)"
 _MAY_LACK_RESULT = re.compile(_FORMULA.replace(b"(?=", rb'((?<=t="str"><f))?+(?=') % rb"(?(1)|[^<])")
 _MAY_BE_PLACEHOLDER = re.compile(_FORMULA % rb"(?!0<|0\.0<|<)")
@@ -124,14 +128,27 @@ def _sheet(book: _Book, name: str, hidden: bool, loaded: Sheet | None, put_off: 
 
 def _loaded(book: _Book, names: list[str]) -> dict[str, Sheet]:
     with opened(book.path) as archive:
-        plain = [name for name in names if book.is_usual and _is_plain(archive.read(_part(book, name)), book)]
+        plain = [name for name in names if book.is_usual and _is_compact(archive, _part(book, name))]
     sheets = {}
     if plain:
         size = sum(part.file_size for part in (*book.lookups.values(), *(_part(book, name) for name in plain)))
-        with contextlib.suppress(InputError):  # a sheet may understate its size. If it is damaged, so is its listing
+        # A sheet may understate its size, and fail here. If it is damaged, so is its listing.
+        with contextlib.suppress(InputError), ThreadPoolExecutor(1) as beside:
+            doubts = beside.map(functools.partial(_doubtful_columns, book), plain)
             blocks = load(book.path, "xlsx", plain, _MEMORY_A_BYTE * size)[1]
-            sheets = {name: sheet_of_blocks(name, False, blocks[name].copy) for name in plain}
+            for name, doubtful in zip(plain, doubts, strict=True):
+                sheets[name] = _checked(book, sheet_of_blocks(name, False, blocks[name].copy), doubtful)
     return {name: sheets.get(name) or _listed(book, name) for name in names}
+
+
+def _checked(book: _Book, sheet: Sheet, doubtful: Container[int]) -> Sheet:
+    """The same sheet, but listed if a column is read whose formulas are in doubt."""
+    listed = functools.cache(lambda: _listed(book, sheet.name))
+
+    def cells(columns: Sequence[int]) -> Iterator[pl.DataFrame]:
+        return (listed() if any(column in doubtful for column in columns) else sheet).cells(columns)
+
+    return attrs.evolve(sheet, cells=cells)
 
 
 def _part(book: _Book, name: str) -> zipfile.ZipInfo:
@@ -140,14 +157,29 @@ def _part(book: _Book, name: str) -> zipfile.ZipInfo:
     return part
 
 
-def _is_plain(xml: bytes, book: _Book) -> bool:
-    """Whether a sheet seems to have no stray cell, and surely has no formula without its result."""
-    last = _LAST_CELL.search(xml, 0, 2000)
-    if last and (column_of(last[1].decode()) + 1) * int(last[2]) > max(len(xml), _SMALL_RECTANGLE):
-        return False
-    start, end = xml.find(b"sheetData"), xml.rfind(b"sheetData")
-    doubtful = _MAY_BE_PLACEHOLDER if book.awaits_calculation else _MAY_LACK_RESULT
-    return start >= 0 and (xml.find(b"f", start, end) < 0 or not doubtful.search(xml, start, end))
+def _is_compact(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bool:
+    """Whether a sheet is in an encoding that calamine reads, and claims to have no stray cell."""
+    with archive.open(part) as xml:
+        start = xml.read(2000)
+    last = _LAST_CELL.search(start)
+    rectangle = (column_of(last[1].decode()) + 1) * int(last[2]) if last else 0
+    return b"\0" not in start and rectangle <= max(part.file_size, _SMALL_RECTANGLE)
+
+
+def _doubtful_columns(book: _Book, name: str) -> Container[int]:
+    """The columns that may have a formula that was never calculated. The sheet's checksum is tested on the way."""
+    with opened(book.path) as archive:
+        xml = archive.read(_part(book, name))
+    end = xml.rfind(b"sheetData")
+    start = xml.find(b"f", xml.find(b"sheetData"), end)
+    letters = set()
+    if start >= 0:
+        for formula in (_MAY_BE_PLACEHOLDER if book.awaits_calculation else _MAY_LACK_RESULT).finditer(xml, start, end):
+            tag = formula.start() - 1
+            if not (cell := _CELL.fullmatch(xml, xml.rfind(b"<", 0, tag), tag)):
+                return range(MAX_COLUMNS)
+            letters.add(cell[1])
+    return {column_of(column.decode()) for column in letters}
 
 
 def _listed(book: _Book, name: str, last_row: float = math.inf) -> Sheet:
