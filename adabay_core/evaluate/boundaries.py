@@ -155,9 +155,18 @@ def offers_boundaries(judge: Judge) -> bool:
 
 
 def boundary_frame(
-    judge: Judge, control: float | None, assumed: Mapping[str, Any], errors: TypicalErrors | None = None
+    judge: Judge,
+    control: float | None,
+    assumed: Mapping[str, Any],
+    errors: TypicalErrors | None = None,
+    *,
+    reference_only: bool = False,
 ) -> pl.DataFrame:
-    """The boundaries of a checked plan. Give ``errors`` if it ``uses_standard_errors``."""
+    """The boundaries of a checked plan. Give ``errors`` if it ``uses_standard_errors``.
+
+    Ask for ``reference_only`` if no other row will be shown: a large trial has tens of thousands, and under a
+    predictive rule each is a sum over the trial's future.
+    """
     if judge.plan.is_by_arm:
         raise InputError(
             f"Boundaries need each arm's size at each look, but {_why_sizes_vary(judge.plan.design.trial_arms)}. "
@@ -175,7 +184,10 @@ def boundary_frame(
         looks = _estimate_looks(judge, errors)
     else:
         control = _control(judge, control)
-        looks = _staircase_looks(judge, control) if staircase else _approximate_looks(judge, control, assumed)
+        if staircase:
+            looks = _staircase_looks(judge, control, reference_only)
+        else:
+            looks = _approximate_looks(judge, control, assumed)
     frame = pl.concat(looks).with_columns(
         approximate=staircase is None,
         futility_binding=judge.plan.decision.futility_binding,
@@ -244,9 +256,11 @@ def _control_values(judge: Judge, look: int, control: float) -> tuple[Array, flo
     return np.arange(max(reference - reach, 0), min(reference + reach, top) + 1), reference
 
 
-def _staircase_looks(judge: Judge, control: float) -> list[pl.DataFrame]:
+def _staircase_looks(judge: Judge, control: float, reference_only: bool) -> list[pl.DataFrame]:
     design, staircase, sign = judge.plan.design, judge.model.require_staircase(), judge.model.sign
     listed = [_control_values(judge, look, control) for look in range(design.n_looks)]
+    if reference_only:
+        listed = [(np.array([reference]), reference) for _, reference in listed]
     edges = judge.edges({look: values for look, (values, _) in enumerate(listed)}, usable_cores())
     frames, overlaps = [], []
     for look, (values, reference) in enumerate(listed):

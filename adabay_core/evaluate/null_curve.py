@@ -1,6 +1,7 @@
 """The type I error along the null boundary: covering a range, widening it, and closing in on its peaks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..engine.exact.recursion import NotExact, Recursion
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..inputs.scenario import Scenario
 from ..rules.judge import Judge
+from ..workers.progress import counter
 from ..workers.settings import Settings
 from .null_boundary import LEAST_POINTS, NullBoundary, feasible_parts, whose_value
 
@@ -27,13 +29,21 @@ _FLAT_SHARE, _FLAT = 0.03, 1e-4
 _SIMULATED_PEAKS, _CLOSER_POINTS = 2, 6
 # Trials that are followed arm by arm cost more, so their range starts from fewer points.
 _POINTS_BY_ARM = 9
+# So does a very large trial's, whose curve is smooth but for the prior's features and a slight wobble.
+_POINTS_IF_THINNED = 11
 
 
 class NullCurve:
     """The type I error along one null boundary, at the control values that have been evaluated so far."""
 
-    def __init__(self, boundary: NullBoundary, settings: Settings, most_trials: int | None = None) -> None:
-        """``most_trials`` limits those at each point, but not those that confirm the highest."""
+    def __init__(
+        self, boundary: NullBoundary, settings: Settings, most_trials: int | None = None, most_points: float = math.inf
+    ) -> None:
+        """``most_trials`` limits those at each point, but not those that confirm the highest.
+
+        An exact curve that needs more than ``most_points`` to see every peak is ``thinned`` like a simulated one.
+        """
+        self._most_points, self.thinned = most_points, False
         self.boundary, self._confirming = boundary, settings.fresh()
         self._settings = attrs.evolve(settings, n_trials=min(settings.n_trials, most_trials or settings.n_trials))
         self.found: dict[float, OperatingCharacteristics] = {}
@@ -89,12 +99,15 @@ class NullCurve:
         """Close in on the peaks, or on only the highest few."""
         points = np.array(self._laid)
         intervals = _peaks(points, np.array([self.found[x].alpha for x in self._laid]))
-        if self.exact:
-            for low, high in intervals[:most]:
-                options = {"xatol": 1e-3 * (high - low)}
-                minimize_scalar(self._minus_alpha, bounds=(low, high), method="bounded", options=options)
+        if self.exact and not self.thinned:
+            with counter(self._settings, "Largest type I error") as count:
+                for low, high in intervals[:most]:
+                    options = {"xatol": 1e-3 * (high - low)}
+                    minimize_scalar(
+                        self._minus_alpha, args=(count,), bounds=(low, high), method="bounded", options=options
+                    )
             return
-        for low, high in intervals[: most or (1 if self.boundary.is_by_arm else _SIMULATED_PEAKS)]:
+        for low, high in intervals[: most or (1 if self.boundary.is_by_arm or self.thinned else _SIMULATED_PEAKS)]:
             self.add(np.linspace(low, high, _CLOSER_POINTS + 2)[1:-1])
 
     def summits(self) -> list[float]:
@@ -126,7 +139,8 @@ class NullCurve:
                 # A lattice that is too large must be noticed before so many points are simulated in its place.
                 for x in (points[len(points) // 2], high):
                     Recursion(boundary.judge, boundary.scenario(x).truth)
-                return points
+                self.thinned |= len(points) > self._most_points
+                return boundary.simulated_points(low, high, min(least, _POINTS_IF_THINNED)) if self.thinned else points
         return boundary.simulated_points(low, high, min(least, _POINTS_BY_ARM) if boundary.is_by_arm else least)
 
     def _is_costly(self, control: float) -> bool:
@@ -148,9 +162,10 @@ class NullCurve:
         at_top = last[0].alpha >= max(oc.alpha for oc in last) - noise
         return at_top and rise > max(_FLAT_SHARE * min(last[0].alpha, 1 - last[0].alpha), _FLAT, noise)
 
-    def _minus_alpha(self, x: float) -> float:
+    def _minus_alpha(self, x: float, count: Callable[[], object]) -> float:
         quiet = attrs.evolve(self._settings, executor=None, progress=False)
         self.found[float(x)] = oc = evaluate(self.boundary.judge, self.boundary.scenario(x), quiet)
+        count()
         return -oc.alpha
 
 

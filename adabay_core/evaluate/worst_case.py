@@ -38,6 +38,9 @@ from .partial_nulls import describe_partial_null, is_higher, larger_error, parti
 _DEFAULT_REACH = 8
 # Where arms are followed one by one, each point of a default range has no more trials than this.
 _DEFAULT_TRIALS_BY_ARM = 10_000
+# An exact search of a default range is thinned past this many points, which a binary trial reaches at about 20,000
+# patients. Both their number and the cost of each grow with the trial.
+_DEFAULT_EXACT_POINTS = 150
 # The worst partial null is followed along the range at this many control values.
 _PARTIAL_POINTS = 5
 
@@ -201,7 +204,9 @@ def default_worst_case(judge: Judge, nulls: Sequence[Scenario], settings: Settin
         return None
     for boundary in NullBoundary.through(judge, nulls):
         with suppress(InputError):  # a default range that cannot be evaluated is no fault of the user's
-            item = NullCurve(boundary, settings, _DEFAULT_TRIALS_BY_ARM if boundary.is_by_arm else None)
+            item = NullCurve(
+                boundary, settings, _DEFAULT_TRIALS_BY_ARM if boundary.is_by_arm else None, _DEFAULT_EXACT_POINTS
+            )
             if arms.is_single:
                 item.cover(*boundary.plausible())
                 notes = [
@@ -213,6 +218,11 @@ def default_worst_case(judge: Judge, nulls: Sequence[Scenario], settings: Settin
                 item.cover(*boundary.around_given(reach))
                 notes = [*item.widen(-reach), *item.widen(reach)]
             item.refine()
+            if item.thinned:
+                notes.append(
+                    f"This trial is so large that the type I error was found at only {len(item.found)} control values, "
+                    "and it may be a little higher between them. Give a control range to search all of it."
+                )
             found.append((item, notes))
     return _worst_of(found, settings) if found else None
 

@@ -139,7 +139,7 @@ def _boundaries(judge: Judge, control: float | None, scenario: Scenario) -> pl.D
     if not offers_boundaries(judge):
         return None
     if judge.model.staircase is not None:
-        return boundary_frame(judge, control, {}).filter("reference")
+        return boundary_frame(judge, control, {}, reference_only=True)
     if not uses_standard_errors(judge):
         try:
             return boundary_frame(judge, control, assumed_under(judge.plan, scenario))

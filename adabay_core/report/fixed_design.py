@@ -33,6 +33,8 @@ _EXTREME = 1e-6
 # The search looks this many times past the design's size.
 _REACH = 20
 _MOST_STEPS = 12
+# A large simulated size is sought in steps of up to this share of it, which are well within its standard error.
+_LONGEST_STEP = 1e-3
 # A design's own error rates must count as met, in spite of rounding.
 _ROUNDING = 1e-9
 # Statistics that agree to so many decimals are tied.
@@ -105,7 +107,7 @@ def fixed_size(
     try:
         size = _search(power_at, design, alpha, power, error / 4)
         if size is not None and statistic is not _wald_z and power_at(size).discrete:
-            size = _without_chance(power_at, design, size, power)
+            size = _without_chance(power_at, design, size, power, min(error / 4, _LONGEST_STEP))
     except InputError:  # a size that the design cannot have, such as more events than it may have patients
         return None
     return None if size is None else FixedSize(size, size * error, name)
@@ -137,12 +139,15 @@ def _search(
     return None
 
 
-def _without_chance(power_at: Callable[[float], _Power], design: Design, size: float, power: float) -> float | None:
+def _without_chance(
+    power_at: Callable[[float], _Power], design: Design, size: float, power: float, tolerance: float
+) -> float | None:
     """Few counts cannot spend all of a type I error, so go on to a size at which a plain critical value will do.
 
     A single arm's randomised power rises steadily, so that is the least such size. Two arms' is too jagged to tell.
+    Sizes that differ by less than a share ``tolerance`` are not told apart.
     """
-    unit = _size_step(design)
+    unit = _size_step(design) * max(1, math.floor(tolerance * size / _size_step(design)))
     while design.trial_arms.is_single and size > 2 * unit and power_at(size - unit).randomised >= power - _ROUNDING:
         size -= unit
     while power_at(size).plain < power - _ROUNDING:

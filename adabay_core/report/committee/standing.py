@@ -76,7 +76,7 @@ def _by_arms(judge: Judge, totals: Totals, size: float) -> Standing | None:
         assumption += f" They take the sd to be {assumed['sd']:.4g}."
     compared = arms.reference if control is None else control
     effect = float(design.scale.effect(np.float64(compared), np.float64(observed["t"]), design))
-    return Standing(size, effect, boundary_frame(judge, control, assumed).filter("reference"), assumption.strip())
+    return Standing(size, effect, boundary_frame(judge, control, assumed, reference_only=True), assumption.strip())
 
 
 def _observed(judge: Judge, arm: str, fields: Mapping[str, Any]) -> float:
