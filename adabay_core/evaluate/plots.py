@@ -18,6 +18,7 @@ from ..display.axes import (
     error_bars,
     legend,
     literal,
+    named_ticks,
     percent_axis,
 )
 from ..display.escaping import short_names
@@ -199,7 +200,7 @@ def plot_comparison(
         ax.bar_label(
             drawn, [f"{x:.1%}" if _is_probability(y) else number(x, 4) for x in heights], fontsize="small", color=GREY
         )
-    ax.set_xticks(range(len(groups)), list(map(literal, groups)))
+    named_ticks(ax, list(map(literal, groups)))
     ax.margins(y=0.1)
     return legend(percent_axis(ax) if _is_probability(y) else ax, simulated=(every["method"] != "exact").any())
 

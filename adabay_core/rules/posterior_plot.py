@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -41,7 +40,7 @@ def plot_posterior(
         ax.axvline(end, color=GREY, linestyle="--")
     ax.set_ylim(bottom=0)
     if effect.fit is not None:
-        ax.set_title(literal(textwrap.fill(describe_fit(effect.fit, effect.design)[0], 70)), fontsize="small")
+        ax.set_title(literal(describe_fit(effect.fit, effect.design)[0]), fontsize="small")
     return legend(ax)
 
 

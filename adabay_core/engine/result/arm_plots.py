@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.errors import InputError
-from ...display.axes import COLOURS, Axes, axes, height_for, legend, literal, looks_axis, percent_axis
+from ...display.axes import COLOURS, Axes, axes, height_for, legend, legible, literal, looks_axis, percent_axis
 from ...display.escaping import short_names
 from ...inputs.wording import tail_label
 from .plot import OUTCOME_COLOURS
@@ -63,6 +63,7 @@ def plot_shares(oc: OperatingCharacteristics, ax: Axes | None) -> Axes:
         ax.set_yticks(range(len(labels)), labels, fontsize="small")
         ax.set_ylim(len(labels) - 0.5, -0.5)
         ax.grid(False)
+        legible(ax)
     else:
         ax = axes(ax, "look", title)
         bottoms = np.cumsum(shares, axis=0) - shares

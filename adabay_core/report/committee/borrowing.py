@@ -1,7 +1,6 @@
 """The section on how far the verdict rests on an informative prior."""
 
 import functools
-import textwrap
 from collections.abc import Iterator, Sequence
 
 from ...display.axes import COLOURS, GREY, Axes, axes, legend, literal
@@ -99,7 +98,7 @@ def _plot(result: Analysis, point: Tipping, ax: Axes) -> Axes:
     ax = axes(ax, "weight of the informative part", "Probability")
     for colour, (name, threshold) in zip(COLOURS, shown[:_MOST_LINES], strict=False):
         line = lines[name, threshold]
-        ax.plot(list(line), list(line.values()), color=colour, label=literal(textwrap.shorten(name, 70)))
+        ax.plot(list(line), list(line.values()), color=colour, label=literal(name))
         ax.axhline(threshold, color=colour, linestyle=":")
     ax.axvline(point.split.weight, color=GREY, linestyle="--", label=f"Stated weight, {point.split.weight:.4g}")
     for flip in (point.below, point.above):
