@@ -79,8 +79,9 @@ Part = Heading | Paragraph | Bullets | Table | Figure | Code
 
 @attrs.frozen
 class Document:
-    """A whole report."""
+    """A whole report. ``names`` are the user's own words in it, which no writer may restyle."""
 
     title: str
     subtitle: str
     parts: Sequence[Part]
+    names: Collection[str] = ()

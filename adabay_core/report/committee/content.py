@@ -13,6 +13,7 @@ from ...monitor.analyse import Analysis
 from ...monitor.wording import arm_cells, criterion_cells, data_facts, effect_facts, filled_columns
 from ..document import Bullets, Document, Figure, Heading, Paragraph, Part, Table, by_column
 from ..informative import how_made, priors_of
+from ..names import names_in
 from .borrowing import borrowing_section
 from .standing import standing, standing_section
 from .tipping import Reanalysis, tipping_points
@@ -42,7 +43,7 @@ def committee_report(title: str, plan: Plan, result: Analysis, reanalyse: Reanal
         Paragraph(f"Versions: {settings(result.provenance['versions'])}.", "quiet"),
     ]
     subtitle = f"Report for the data monitoring committee, at look {result.look} of {plan.design.n_looks}"
-    return Document(title, subtitle, parts)
+    return Document(title, subtitle, parts, tuple(names_in(plan)))
 
 
 def _verdict(result: Analysis) -> Iterator[Part]:

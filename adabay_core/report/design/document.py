@@ -6,6 +6,7 @@ from ...workers.progress import with_progress
 from ...workers.settings import Settings
 from ..document import Document, Paragraph
 from ..findings import compute
+from ..names import names_in
 from . import assurance, boundaries, curves, estimates, examples, method, model, rules, sensitivity, stopping, summary
 from .subject import Subject
 
@@ -34,4 +35,5 @@ def design_document(
     body = [part for section in sections for part in section(subject)]
     cautions = [Paragraph(note, "caution") for note in cautions_in(subject.notes)]
     parts = [*summary.section(subject), *cautions, *body, *method.section(subject, command)]
-    return Document(file.title, "Design report for a Bayesian adaptive trial", parts)
+    names = (*names_in(file.plan), *file.scenarios, *file.sensitivity, file.path.name)
+    return Document(file.title, "Design report for a Bayesian adaptive trial", parts, names)

@@ -9,6 +9,7 @@ from typing import Any
 from ...base.errors import MissingExtra
 from ..document import Bullets, Code, Document, Figure, Heading, Paragraph, Part, Table
 from .layout import CAUTION, blocks_of, lines_of, shown
+from .minus_signs import with_minus_signs
 from .pictures import picture, width_of
 
 try:
@@ -37,7 +38,7 @@ def as_word(document: Document) -> bytes:
     captions = Counter[str]()
     parts = [part for block in blocks_of(document) for part in (block if isinstance(block, list) else [block])]
     for previous, part in zip([None, *parts], parts, strict=False):
-        _add(file, part, captions, isinstance(previous, Heading))
+        _add(file, with_minus_signs(part, (document.title, *document.names)), captions, isinstance(previous, Heading))
     file.save(saved := io.BytesIO())
     return _without_times(saved)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..document import Table
 from .layout import lines_of
+from .minus_signs import MINUS
 from .word_styles import TEXT_WIDTH, element
 
 # In points.
@@ -20,7 +21,7 @@ _LONGEST_WORD, _LONGEST_HEADING = 12, 12
 # Characters' widths in ems, and the factor for bold. They are those of DejaVu Sans, a wide stand-in for a missing font.
 _WIDTHS = {
     **dict.fromkeys(string.ascii_lowercase + string.digits + "_", 0.64),
-    **dict.fromkeys(string.ascii_uppercase + "<>=+", 0.8),
+    **dict.fromkeys(string.ascii_uppercase + "<>=+" + MINUS, 0.8),
     **dict.fromkeys(" fijlrtI.,:;()[]-/'|", 0.4),
     **dict.fromkeys("mwMW", 1.0),
 }
