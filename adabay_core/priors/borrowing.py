@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ..base.arrays import Array, Frame, Numbers
-from ..base.checks import POSITIVE, PROBABILITY, REAL, canonical, frame_rows, is_list, public, show
+from ..base.checks import MAX_COMPONENTS, POSITIVE, PROBABILITY, REAL, canonical, frame_rows, is_list, public, show
 from ..base.errors import InputError
 from ..contract import registry
 from ..contract.endpoint import Endpoint
@@ -146,9 +146,18 @@ def robustify(
         raise InputError(f"The {prior.family} family has no default vague component. Give one as vague.")
     vague = family.vague(prior, read_sigma(sigma, description).get("sigma")) if vague is None else vague
     added = read_mixture("vague", vague, description)
+    if 0 < weight < 1 and added.family != prior.family:
+        raise InputError(
+            f"vague is a {added.family} prior, but arm_prior is a {prior.family} one. Give both in one family."
+        )
     weights = [(1 - weight) * share for share in prior.weights] + [weight * share for share in added.weights]
     components, origin = (*prior.components, *added.components), origin_of(prior)
     kept, notes = [index for index, share in enumerate(weights) if share > 0], (*prior.notes, *added.notes)
+    if len(kept) > MAX_COMPONENTS:
+        raise InputError(
+            f"The prior has {len(prior.weights)} components, and making it robust adds {len(added.weights)}, but the "
+            f"limit is {MAX_COMPONENTS} in all. Give a prior with fewer components."
+        )
     robust = Mixture([weights[index] for index in kept], [components[index] for index in kept], notes=notes)
     are_vague = {*(origin.vague or ()), *range(len(prior.weights), len(weights))}
     places = tuple(place for place, index in enumerate(kept) if index in are_vague)

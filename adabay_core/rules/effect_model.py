@@ -45,11 +45,23 @@ def effect_posterior(prior: Mixture, estimate: Array, standard_error: Array) -> 
     weights, means, sds = np.array([(weight, part.mean, part.sd) for weight, part in parts]).T[:, :, None]
     with np.errstate(over="ignore"):
         gain = (sds / standard_error) ** 2  # the data's precision over the prior's, which is 0 with no information
-    share = 1 - 1 / (1 + gain) if np.isinf(gain).any() else gain / (1 + gain)
+    if np.isinf(gain).any():
+        return _from_spreads(weights, means, sds, estimate, standard_error)
+    share = gain / (1 + gain)
     if len(parts) > 1:
         logs = np.log(weights) - (np.log1p(gain) + ((estimate - means) / sds) ** 2 * share) / 2
         weights = np.exp(logs - logs.max(axis=0))
     return Normals(weights / weights.sum(axis=0), means / (1 + gain) + estimate * share, sds / np.sqrt(1 + gain))
+
+
+def _from_spreads(weights: Array, means: Array, sds: Array, estimate: Array, standard_error: Array) -> Normals:
+    """The same where a ratio of precisions overflows, from the spread of the estimate under each component."""
+    known = np.isfinite(standard_error)
+    spreads = np.hypot(sds, np.where(known, standard_error, 0))
+    logs = np.log(weights) - np.where(known, np.log(spreads) + ((estimate - means) / spreads) ** 2 / 2, 0)
+    weights, share = np.exp(logs - logs.max(axis=0)), known * (sds / spreads) ** 2
+    after = np.where(known, standard_error, spreads) * (sds / spreads)
+    return Normals(weights / weights.sum(axis=0), means * (1 - share) + estimate * share, after)
 
 
 def success_spans(prior: Mixture, standard_error: Array, conditions: Sequence[Condition], design: Design) -> Region:

@@ -22,6 +22,8 @@ from .model import estimate_of
 #: Beside the roles of an arm's patients: the stage in which each entered.
 ENTRY_STAGE = "entry stage"
 _KEYS = ("estimate", "standard_error")
+# Estimates and precisions are squared, which would overflow not far past this.
+_LARGEST = 1e150
 _NO_INFORMATION = Estimate(0.0, math.inf)
 _USERS_MODEL = "the user's own analysis"
 
@@ -144,7 +146,18 @@ def _read_estimate(name: str, value: Any) -> Estimate:
     estimate, error = REAL.check(f"{name}.estimate", given["estimate"]), given["standard_error"]
     if isinstance(error, float) and error == math.inf:
         return _NO_INFORMATION
-    return Estimate(float(estimate), float(POSITIVE.check(f"{name}.standard_error", error)))
+    error = POSITIVE.check(f"{name}.standard_error", error)
+    if error < 1 / _LARGEST:
+        raise InputError(
+            f"{name}.standard_error is {show(error)}, which is too small to compute with; the least is "
+            f"{1 / _LARGEST:g}. Check that it is the estimate's standard error, and not a p-value."
+        )
+    if abs(estimate) > _LARGEST:
+        raise InputError(
+            f"{name}.estimate is {show(estimate)}, which is too large to compute with; the limit is {_LARGEST:g} on "
+            "either side of 0. Check it, and give a ratio on the log scale."
+        )
+    return Estimate(float(estimate), float(error))
 
 
 def _fit(data: Any, totals: Data, controls: Data, stated: Mapping[str, Any], design: Design) -> Fit:
