@@ -278,6 +278,13 @@ class TestStatistical:
             with pytest.raises(InputError, match="SPSS portable file is truncated"):
                 read(path)
 
+    def test_letters_that_a_portable_file_loses_are_refused_only_in_a_used_column(self, path):
+        pyreadstat.write_por(pl.DataFrame({"ARM": ["QQQQ"], "Y": [1.0]}), path)
+        path.write_bytes(path.read_bytes().replace(b"QQQQ", "安慰".encode("gbk")))
+        assert read(path, "Y") == {"Y": [1.0]}
+        with pytest.raises(InputError, match="'ARM' has letters that cannot be read"):
+            read(path)
+
     @pytest.mark.parametrize("form", ["sav", "zsav", "por"])
     @pytest.mark.parametrize("weights", [[1.0, 1.0], [12.0, 30.0], [1.0, None], [0.0, 1.0]])
     def test_spss_case_weights_are_refused_unless_all_are_one(self, path, form, weights):

@@ -118,6 +118,8 @@ def _open(path: Path, form: _Format, encoding: str | None) -> Table:
                 if weight is not None and (np.frombuffer(cells[weight], np.float64) != 1).any():
                     raise _weighted(columns[weight]["name"])
                 series = (_series(cells[at], at, columns[at], form) for at in positions)
+                if form is _PORTABLE:
+                    _check_portable_text(cells, columns)
                 yield pl.DataFrame([pl.Series(ROW, np.frombuffer(numbers, np.int64), pl.UInt32), *series])
 
     return Table(
@@ -127,6 +129,16 @@ def _open(path: Path, form: _Format, encoding: str | None) -> Table:
         kind=form.kind,
         value_labels={at: column["labels"] for at, column in enumerate(columns) if column["labels"]},
     )
+
+
+def _check_portable_text(cells: dict[int, Any], columns: Sequence[dict[str, Any]]) -> None:
+    """Letters outside a portable file's table all arrive as one sign, so different labels could seem the same."""
+    for at, texts in cells.items():
+        if columns[at]["type"] == "string" and "\N{REPLACEMENT CHARACTER}" in "".join(filter(None, texts)):
+            raise InputError(
+                f"The column {show(columns[at]['name'])} has letters that cannot be read from an SPSS portable file. "
+                "Save the data as sav."
+            )
 
 
 def _weight_column(path: Path, form: _Format, columns: Sequence[dict[str, Any]]) -> int | None:
