@@ -13,6 +13,10 @@ import os
 import sys
 from importlib.machinery import SourceFileLoader
 
+TYPE_CHECKING = False  # typing is slow to import
+if TYPE_CHECKING:
+    from typing import Any
+
 #: The bytes that give a message's length.
 LENGTH_BYTES = 8
 
@@ -23,7 +27,7 @@ def _serve() -> None:
     with os.fdopen(os.dup(1), "wb") as messages:
         os.dup2(2, 1)  # whatever a library prints must not get among the messages
 
-        def send(status: str, value: object) -> None:
+        def send(status: str, value: "Any") -> None:
             message = marshal.dumps((status, value))
             messages.write(len(message).to_bytes(LENGTH_BYTES, "little"))
             messages.write(message)

@@ -5,9 +5,10 @@ import io
 import itertools
 import marshal
 
-TYPE_CHECKING = False
+TYPE_CHECKING = False  # typing is slow to import
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from python_calamine import CalamineSheet
 
@@ -49,7 +50,7 @@ def _blocks(name: str, sheet: "CalamineSheet", top: int) -> "Iterator[object]":
         first, most = first + len(block), _BLOCK_CELLS // sheet.width + 1
 
 
-def _packed(cells: tuple[object, ...]) -> bytes:
+def _packed(cells: "tuple[Any, ...]") -> bytes:
     """Dates and times become text, so that none is taken for its serial number."""
     try:
         return marshal.dumps(cells, 2)  # the later versions spend time in looking for repeats

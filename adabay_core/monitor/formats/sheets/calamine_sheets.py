@@ -45,10 +45,10 @@ class Block(NamedTuple):
         if rows is not None:
             unpacked = ([cells[row - self.first_row] for row in rows] for cells in unpacked)
         values = list(itertools.chain.from_iterable(unpacked))
-        numbered = np.arange(self.height, dtype=np.int64) + self.first_row if rows is None else np.int64(rows)
+        numbered = np.arange(self.height, dtype=np.int64) + self.first_row if rows is None else np.array(rows, np.int64)
         cells = {
             "row": np.tile(numbered, len(columns)),
-            "column": np.repeat(np.array(columns, np.int64), np.size(numbered)),
+            "column": np.repeat(np.array(columns, np.int64), len(numbered)),
             "text": [
                 cell if type(cell) is str else str(cell).upper() if type(cell) is bool else None for cell in values
             ],
