@@ -130,10 +130,12 @@ class Predictor:
     def _summed(self, seen: dict[str, Array], now: dict[str, float], final: dict[str, float]) -> Array:
         checkpoint()
         (controls, of_c), (treatments, of_t) = (np.unique(seen[arm], return_inverse=True) for arm in ARMS)
-        largest = {"c": controls[-1:], "t": treatments[-1:]}
+        # The widest distribution is that of the largest count or, if counts have an upper end, of a middling one.
+        probes = {"c": controls[[len(controls) // 2, -1]], "t": treatments[[len(treatments) // 2, -1]]}
         if len(controls) + len(treatments) > 16:
             widths = [
-                self._distributions(arm, largest[arm], now[arm], final[arm])[0][1].probabilities.size for arm in ARMS
+                self._distributions(arm, probes[arm], now[arm], final[arm])[0][1].probabilities.shape[-1]
+                for arm in ARMS
             ]
             if len(controls) * widths[0] + len(treatments) * widths[1] > _CELLS:
                 return self._in_halves(seen, now, final)

@@ -10,6 +10,7 @@ from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
 from adabay_core.report import findings, fixed_design
 from adabay_core.report.committee.standing import standing
+from adabay_core.rules import predictive
 from adabay_core.rules.judge import Judge
 from adabay_core.workers.settings import Settings
 from designs import BINARY
@@ -85,6 +86,17 @@ def test_a_large_simulated_fixed_design_is_not_sought_one_patient_at_a_time(monk
     found = fixed_design.fixed_size(Judge(Plan.read(*parts, None)), *results, Settings.read(**options))
     assert found.size == pytest.approx(1_000_000, abs=4 * found.standard_error)
     assert len(sizes) < 100
+
+
+def test_the_full_table_of_a_predictive_rule_is_summed_in_pieces_of_bounded_size(monkeypatch):
+    plan, held, summed = plan_of("binary", 4000), [], predictive._sum_pairs
+    whole = ab.boundaries(plan.design, plan.prior, plan.decision, control=0.3)
+    monkeypatch.setattr(predictive, "_CELLS", 200_000)
+    monkeypatch.setattr(
+        predictive, "_sum_pairs", lambda *args: held.append(args[3].size + args[6].size) or summed(*args)
+    )
+    assert_frame_equal(ab.boundaries(plan.design, plan.prior, plan.decision, control=0.3), whole)
+    assert max(held) < 1.25 * 200_000
 
 
 def test_the_search_for_the_largest_error_shows_progress(capsys):
