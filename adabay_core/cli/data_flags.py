@@ -1,7 +1,6 @@
 """The flags that say how a data file is read: from flags to the arguments of ``read_trial_data``, and back."""
 
 import re
-import shlex
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,6 +8,7 @@ from typing import Any
 
 from ..base.checks import POSITIVE, canonical, is_list
 from ..base.errors import Argument, InputError
+from ..base.spelling import shell_word
 from ..inputs.arms import Arms
 from ..inputs.file.data_table import LIST_ROLES
 
@@ -107,7 +107,7 @@ def as_flag(argument: Argument) -> str:
         pairs = [(flag, _text(item, "NAME" if name == "sheet" else "VALUE")) for item in _listed(value)]
     # After a space, argparse takes a value with a leading hyphen for a flag, unless it is a plain number.
     return " ".join(
-        f"{key}{'=' if re.match(r'-(?![0-9]*[.]?[0-9]+$)', text) else ' '}{shlex.quote(text)}" for key, text in pairs
+        f"{key}{'=' if re.match(r'-(?![0-9]*[.]?[0-9]+$)', text) else ' '}{shell_word(text)}" for key, text in pairs
     )
 
 

@@ -222,7 +222,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         ("--control", "LABEL", "the control arm's label"),
         ("--treatment", "LABEL", "the treatment arm's label"),
         ("--arm", "NAME=LABEL", "the label of any arm, by its name in the design; it may be repeated"),
-        ("--column", "ROLE=NAME", "the file's name for a column, such as arm=TRT01P, id=SUBJID or covariates=AGE"),
+        ("--column", "ROLE=NAME", "the file's name for a column, such as arm=TRT01P, covariates=AGE or factors=SITE"),
         ("--where", "COLUMN=VALUE", "keep only these rows; repeat it for more values or columns"),
         ("--codes", "ROLE=VALUE:MEANING,...", "what a column's values stand for, such as event=1:0,2:1"),
         ("--missing", "VALUE", "a further value that means missing, such as -999; it may be repeated"),

@@ -1,6 +1,5 @@
 """Writing a design file's report."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from ..base.cautions import gathered_warnings
 from ..base.checks import REAL, flag, is_list, public, show
 from ..base.errors import Argument, InputError
 from ..base.files import PathLike, as_path
+from ..base.spelling import shell_word
 from ..engine.dispatch import evaluate_all
 from ..inputs.file.design_file import DesignFile
 from ..inputs.file.loaded import LoadedDesign, as_design_file
@@ -91,7 +91,7 @@ def write_design_report(file: DesignFile, path: Path, settings: Settings, contro
     elif settings.method != Settings.read(**file.simulation).method:
         command += ["--method", settings.method]
     command += ["--control", *map(repr, control)] if control else []
-    write_document(design_document(file, settings, control, shlex.join(command)), path)
+    write_document(design_document(file, settings, control, " ".join(map(shell_word, command))), path)
 
 
 def _is_simulated(file: DesignFile, settings: Settings) -> bool:
