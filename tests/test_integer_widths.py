@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
-from adabay_core.rules.data import one_trial
+from adabay_core.models.data import one_trial
 from reference import ROOT
 
 SOURCES = [*ROOT.glob("adabay_core/**/*.py"), *ROOT.glob("plugins/*/adabay_*/**/*.py")]

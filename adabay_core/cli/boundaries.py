@@ -15,7 +15,7 @@ from ..evaluate.boundary_rows import uses_standard_errors
 from ..inputs.file.design_file import DesignFile, read_design_file
 from ..inputs.plan import Plan
 from ..inputs.wording import describe_analysis, describe_design, describe_rules
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from .session import assumed_values, check_csv, give_csv, labels_entry, plain_rows, print_json
 
 

@@ -12,7 +12,7 @@ from ..inputs.file import calibration_table
 from ..inputs.file.design_file import DesignFile, read_design_file
 from ..inputs.file.rewriting import rewritten
 from ..inputs.scenario import as_scenario
-from ..rules.model import Model
+from ..models.model import Model
 from ..search.grid.calibrate import calibrate_design, refuse_stop_enrolment
 from ..search.optimise import OptimisedDesign, optimise_design
 from ..workers.settings import Settings

@@ -8,7 +8,7 @@ from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.text import describe_designs, describe_scenarios
 from ..evaluate.one_scenario import evaluate_named
 from ..inputs.file.design_file import DesignFile, read_design_file
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Settings
 from .session import check_csv, computation, give_csv, labels_entry, print_json
 

@@ -15,14 +15,14 @@ from ..inputs.design_prior import DesignPrior
 from ..inputs.plan import Plan
 from ..inputs.prior import regression_of
 from ..inputs.scenario import Scenario
-from ..rules.arms.fates import UNDECIDED
-from ..rules.data import Data, select
-from ..rules.judge import Judge
-from ..rules.model import estimate_of
-from .arms.course import follow
+from ..models.data import Data, select
+from ..models.model import estimate_of
+from ..rules.decisions import UNDECIDED
+from ..rules.stopping import Judge
 from .arms.evaluate import ArmTrials
+from .loop import follow
 from .result.characteristics import OperatingCharacteristics, with_cautions
-from .simulation.trials import Block, Trials
+from .samplers.trials import Block, Trials
 
 _PILOT_TRIALS = 200
 # A trial that rarely ends on so little information needs no caution.

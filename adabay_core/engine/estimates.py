@@ -14,10 +14,10 @@ from ..base.errors import InputError
 from ..contract.trials import Truth
 from ..display.numbers import words
 from ..inputs.conditions import Condition
-from ..rules.arms.posteriors import ArmPosterior
-from ..rules.best.probabilities import moments
-from ..rules.data import Data, length
-from ..rules.model import Model
+from ..models.arm_posterior import ArmPosterior
+from ..models.best.probabilities import moments
+from ..models.data import Data, length
+from ..models.model import Model
 
 # The tail on each side of a central 95% interval.
 _TAIL = 0.025

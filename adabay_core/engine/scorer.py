@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..contract.compilation import kernel
 from ..inputs.conditions import Rules
-from ..rules.data import Data, select
+from ..models.data import Data, select
 from ..rules.verdicts import EFFICACY, EQUIVALENCE, FUTILITY, HARM, OUTCOME_OF
 from .estimates import Estimator
 from .tally import (

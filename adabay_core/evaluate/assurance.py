@@ -8,11 +8,11 @@ from ..base.checks import public
 from ..engine import tally as column
 from ..engine.approximation import with_approximation_notes
 from ..engine.arms.evaluate import evaluate_arms
-from ..engine.exact.belief_recursion import exact_assurance
-from ..engine.exact.recursion import NotExact
 from ..engine.result.characteristics import OperatingCharacteristics, with_cautions
 from ..engine.result.from_tally import characteristics
-from ..engine.simulation.simulate import simulate
+from ..engine.shortcuts.exact.design_prior_recursion import exact_assurance
+from ..engine.shortcuts.exact.recursion import NotExact
+from ..engine.simulate import simulate
 from ..engine.tally import BlockResult
 from ..inputs.accrual import AccrualLike
 from ..inputs.cautions import cautions_about
@@ -30,7 +30,7 @@ from ..inputs.design_prior import (
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, as_scenario, other_values, parameter_key
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Executor, Method, Settings
 
 # An exact chance of success must be this many times what the lattice leaves out, for a share of it to mean anything.

@@ -12,7 +12,7 @@ from ..base.cautions import caution
 from ..base.checks import ARMS, MAX_SIZE, is_list, public, show, table
 from ..base.errors import InputError
 from ..contract.trials import Truth
-from ..engine.exact.recursion import total_distribution
+from ..engine.shortcuts.exact.recursion import total_distribution
 from ..inputs.accrual import AccrualLike
 from ..inputs.arms import Arms
 from ..inputs.cautions import true_sigma
@@ -23,7 +23,7 @@ from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario
 from ..inputs.wording import describe_analysis, effect_label, link_label
 from ..priors.mixture import centre
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..rules.verdicts import overlap_caution
 from ..workers.settings import usable_cores
 from .boundary_regions import Stretches, approximate_stretches, estimate_stretches, typical_data

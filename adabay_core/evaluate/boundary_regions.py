@@ -9,10 +9,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..inputs.conditions import Condition
 from ..inputs.decision import ALL_RULES
-from ..rules.judge import Judge
 from ..rules.staircase.intervals import spans_above
 from ..rules.staircase.regions import Edges, Region, beyond, edges_of, intersection
 from ..rules.staircase.roots import crossings
+from ..rules.stopping import Judge
 from ..rules.verdicts import BITS, EFFICACY, FUTILITY, VERDICTS
 
 # An estimate is sought no farther than a ratio can be held, or than this many standard errors.

@@ -9,7 +9,7 @@ import polars as pl
 from ..base.arrays import Array
 from ..base.checks import MAX_SIZE
 from ..display.numbers import number
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from .boundary_regions import Stretches
 from .boundary_wording import describe_look
 

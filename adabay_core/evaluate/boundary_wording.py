@@ -8,7 +8,7 @@ from ..base.arrays import Array
 from ..display.numbers import number, words
 from ..inputs.decision import ALL_RULES, binding_label, rule_label
 from ..inputs.wording import effect_unit
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from .boundary_regions import FAVOURABLE, WAYS, Span, Stretches
 
 #: The observed effect at some values of the treatment statistic.

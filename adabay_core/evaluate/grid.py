@@ -9,7 +9,7 @@ import polars as pl
 from ..base.cautions import Caution, gathered_warnings
 from ..base.checks import ARMS, canonical, context, frame_rows, is_list, limit, public, show
 from ..base.errors import InputError
-from ..engine.dispatch import evaluate_all
+from ..engine.method import evaluate_all
 from ..engine.result.characteristics import OperatingCharacteristics, with_cautions
 from ..engine.result.frames import by_result
 from ..inputs.accrual import AccrualLike
@@ -20,7 +20,7 @@ from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, arm_keys, as_scenario, true_effect
 from ..inputs.wording import effect_label
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Executor, Method, Settings
 
 MAX_SCENARIOS = 100_000

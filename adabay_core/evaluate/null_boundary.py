@@ -16,7 +16,7 @@ from ..base.arrays import Array
 from ..base.checks import ARMS, is_list, show
 from ..base.errors import InputError
 from ..contract.distributions import Gaussian
-from ..engine.exact.recursion import NotExact, require_exact, total_distribution
+from ..engine.shortcuts.exact.recursion import NotExact, require_exact, total_distribution
 from ..inputs.design import Design
 from ..inputs.design_prior import vector_control
 from ..inputs.pairs import pair_design
@@ -24,7 +24,7 @@ from ..inputs.plan import Plan
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
 from ..inputs.stages import ratios_of
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 
 # The curve is an average over the data's distribution, so it has no feature narrower than a standard
 # error. Points this many standard errors apart therefore see every peak.

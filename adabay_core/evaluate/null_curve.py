@@ -11,11 +11,11 @@ from scipy.optimize import minimize_scalar
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..engine.dispatch import evaluate, evaluate_all
-from ..engine.exact.recursion import NotExact, Recursion
+from ..engine.method import evaluate, evaluate_all
 from ..engine.result.characteristics import OperatingCharacteristics
+from ..engine.shortcuts.exact.recursion import NotExact, Recursion
 from ..inputs.scenario import Scenario
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.progress import counter
 from ..workers.settings import Settings
 from .null_boundary import LEAST_POINTS, NullBoundary, feasible_parts, whose_value

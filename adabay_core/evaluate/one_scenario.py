@@ -12,7 +12,7 @@ from ..base.errors import ArgumentError, InputError
 from ..engine.approximation import with_approximation_notes
 from ..engine.cache.cache import Cache, CacheView
 from ..engine.cache.rescore import plan_on, rescore, scenario_of
-from ..engine.dispatch import evaluate, evaluate_all
+from ..engine.method import evaluate, evaluate_all
 from ..engine.null_arms import rounded_nulls
 from ..engine.result.characteristics import OperatingCharacteristics, with_cautions
 from ..inputs.accrual import AccrualLike
@@ -22,7 +22,7 @@ from ..inputs.design import DesignLike
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, as_scenario
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Executor, Method, Settings
 
 

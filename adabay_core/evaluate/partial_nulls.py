@@ -17,7 +17,7 @@ from ..base.cautions import gathered_warnings
 from ..base.errors import InputError
 from ..display.numbers import percent, settings, with_error
 from ..engine.arms.evaluate import count_trials, without_non_binding
-from ..engine.dispatch import evaluate
+from ..engine.method import evaluate
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..inputs.pairs import pair_design
 from ..inputs.prior import arm_sigma

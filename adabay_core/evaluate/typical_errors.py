@@ -8,12 +8,12 @@ import numpy as np
 from ..base.checks import POSITIVE, is_list, show
 from ..base.errors import InputError
 from ..display.numbers import settings
-from ..engine.simulation.trials import Block, Trials
+from ..engine.samplers.trials import Block, Trials
 from ..inputs.accrual import as_accrual
 from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, as_scenario, parameter_key
-from ..rules.model import estimate_of
+from ..models.model import estimate_of
 
 # A standard error varies little between trials, so the median of this many is within about 1% of its limit.
 _TRIALS = 200

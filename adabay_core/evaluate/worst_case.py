@@ -27,7 +27,7 @@ from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, other_values, parameter_key
 from ..inputs.wording import alpha_label, futility_in_alpha
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Executor, Method, Settings
 from .grid import grid_frame
 from .null_boundary import PLAUSIBLE, NullBoundary, control_arm, refuse_vector_control, whose_value

@@ -23,11 +23,11 @@ from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Scenario
 from ..inputs.wording import link_label
-from ..rules.data import Data, is_empty, one_trial, size_of
+from ..models.data import Data, is_empty, one_trial, size_of
 from ..rules.estimates import Evidence, as_block, read_evidence
-from ..rules.judge import Judge
 from ..rules.posterior import Posterior, posterior_of
 from ..rules.posterior_plot import plot_posterior
+from ..rules.stopping import Judge
 from ..rules.verdicts import EFFICACY, FUTILITY, OUTCOME_OF, OUTCOMES, WAITS, overlap_caution
 from .arms.progress import place_by_arm, read_closed
 from .arms.verdicts import Judged, judge_arms, verdict_of

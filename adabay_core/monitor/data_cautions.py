@@ -17,8 +17,8 @@ from ..contract.data_files import Column
 from ..inputs.plan import Plan
 from ..inputs.prior import arm_sigma, regression_of
 from ..inputs.scenario import Scenario
+from ..models.data import size_of
 from ..priors.families import Normal
-from ..rules.data import size_of
 from .agreement import ArmLikelihood, chance_of_none, prior_agreement, tail_is_flat
 
 # About 4.8 standard errors. A trial whose design is right meets such a result about once in a million.

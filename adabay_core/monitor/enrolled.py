@@ -9,7 +9,7 @@ from ..base.cautions import caution
 from ..base.checks import ARMS, MAX_SIZE, Range
 from ..base.errors import Argument, InputError
 from ..inputs.plan import Plan
-from ..rules.data import Data, size_of
+from ..models.data import Data, size_of
 
 
 class Entered(NamedTuple):

@@ -10,7 +10,7 @@ from ..base.checks import Range
 from ..base.errors import Argument, InputError
 from ..inputs.design import Design
 from ..inputs.plan import Plan
-from ..rules.data import Data, size_of
+from ..models.data import Data, size_of
 
 # Data short of this share of a look's size have not reached it.
 _REACHED = 0.95

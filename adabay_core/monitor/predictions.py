@@ -9,11 +9,11 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..contract.trials import State
 from ..inputs.conditions import Enrolled
+from ..models.data import Data, one_trial, size_of
 from ..rules import nested
-from ..rules.data import Data, one_trial, size_of
 from ..rules.estimates import ENTRY_STAGE
-from ..rules.judge import Judge
 from ..rules.predictive import why_no_prediction
+from ..rules.stopping import Judge
 from .enrolled import as_pair
 from .look import Placement
 

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from ..base.errors import InputError
-from ..engine.dispatch import evaluate_all
+from ..engine.method import evaluate_all
 from ..evaluate.grid import grid_frame
 from ..inputs.design import Design
 from ..inputs.pairs import pair_design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Settings
 
 # The curve's points, from 0 at the null to 1 at the scenario's own benefit.

@@ -10,12 +10,12 @@ import polars as pl
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..engine.dispatch import evaluate_all
+from ..engine.method import evaluate_all
 from ..evaluate.grid import grid_frame
 from ..evaluate.typical_errors import simulated_errors
 from ..inputs.design import Design
 from ..inputs.scenario import Scenario, as_scenario, true_effect
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Settings
 
 _POINTS = 17

@@ -13,7 +13,7 @@ from ..base.arrays import Array
 from ..base.cautions import gathered_warnings
 from ..base.checks import canonical
 from ..base.errors import InputError
-from ..engine.dispatch import evaluate, evaluate_all
+from ..engine.method import evaluate, evaluate_all
 from ..engine.null_arms import ON_THE_NULL, depth_in_claim, null_arms
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.text import notes_of
@@ -31,8 +31,8 @@ from ..inputs.file.design_file import DesignFile
 from ..inputs.pairs import pair_design
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
-from ..rules.judge import Judge
 from ..rules.posterior import Posterior
+from ..rules.stopping import Judge
 from ..workers.settings import DEFAULT_TRIALS, Settings
 from .arm_curve import arm_curve
 from .effect_curve import effect_curve, stated_effect

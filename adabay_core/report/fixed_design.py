@@ -17,15 +17,15 @@ from ..base.errors import InputError
 from ..contract.distributions import Counts
 from ..engine.arm_totals import checked_total
 from ..engine.result.characteristics import OperatingCharacteristics
-from ..engine.simulation.trials import Block, Trials
+from ..engine.samplers.trials import Block, Trials
 from ..inputs.accrual import as_accrual
 from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, as_scenario
+from ..models.data import Data
+from ..models.model import estimate_of
 from ..priors.effective_size import signed_size
-from ..rules.data import Data
-from ..rules.judge import Judge
-from ..rules.model import estimate_of
+from ..rules.stopping import Judge
 from ..workers.settings import Settings
 
 # Nearer to 0 or 1 than this, an error rate says too little of the size that it needs.

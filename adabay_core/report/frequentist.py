@@ -10,10 +10,10 @@ from scipy import special
 from ..base.arrays import Array
 from ..base.checks import ARMS
 from ..contract.trials import Truth
-from ..engine.exact.recursion import total_distribution
+from ..engine.shortcuts.exact.recursion import total_distribution
 from ..evaluate.boundary_regions import typical_data
-from ..rules.judge import Judge
-from ..rules.model import estimate_of
+from ..models.model import estimate_of
+from ..rules.stopping import Judge
 
 
 def name_of_test(judge: Judge) -> str:

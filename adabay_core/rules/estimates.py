@@ -15,9 +15,9 @@ from ..inputs.design import Design
 from ..inputs.pairs import pair_design
 from ..inputs.prior import Prior, regression_of
 from ..inputs.wording import link_label
-from .arms.controls import late_arms, read_controls
-from .data import Data, is_empty, one_trial, read_trial
-from .model import estimate_of
+from ..models.data import Data, is_empty, one_trial, read_trial
+from ..models.model import estimate_of
+from .controls import late_arms, read_controls
 
 #: Beside the roles of an arm's patients: the stage in which each entered.
 ENTRY_STAGE = "entry stage"

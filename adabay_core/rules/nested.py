@@ -12,8 +12,8 @@ from ..contract.estimates import Estimate
 from ..contract.trials import Prediction, State
 from ..inputs.conditions import Enrolled, is_predictive
 from ..inputs.prior import two_arm_prior
-from .data import Data, length, select
-from .judge import Judge
+from ..models.data import Data, length, select
+from .stopping import Judge
 from .verdicts import BITS, EFFICACY, STOP_ENROLMENT
 
 

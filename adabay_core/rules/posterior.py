@@ -22,16 +22,16 @@ from ..inputs.arms import Arms
 from ..inputs.design import Design, DesignLike, as_design
 from ..inputs.pairs import pair_design
 from ..inputs.prior import Prior, PriorLike, as_prior
+from ..models.arm_posterior import ArmPosterior
+from ..models.best.probabilities import best_probabilities
+from ..models.data import one_trial
+from ..models.model import Components, Model
+from ..models.posterior import ArmModels
 from ..priors.families import Normal
 from ..priors.mixture import Mixture, updated
-from .arms.beliefs import ArmModels
-from .arms.controls import lacks_controls, late_arms
-from .arms.posteriors import ArmPosterior
-from .best.probabilities import best_probabilities
-from .data import one_trial
-from .effect_model import Normals, effect_posterior
+from .controls import lacks_controls, late_arms
+from .effect_prediction import Normals, effect_posterior
 from .estimates import Evidence, Fit, describe_fit, few_events, read_evidence
-from .model import Components, Model
 from .posterior_plot import plot_posterior
 
 # Past this, an effect is reported as the end of its scale.

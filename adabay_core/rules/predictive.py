@@ -22,9 +22,9 @@ from ..base.locks import ForkSafeLock
 from ..contract.compilation import kernel
 from ..contract.distributions import Counts, Gaussian
 from ..inputs.conditions import Condition
+from ..models.data import Data, length
+from ..models.model import Model
 from ..workers.threads import checkpoint
-from .data import Data, length
-from .model import Model
 from .staircase.cuts import CutFinder, Request
 from .staircase.regions import intersection
 

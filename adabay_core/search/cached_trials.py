@@ -8,7 +8,7 @@ from ..base.arrays import Array
 from ..engine.cache.cache import CacheView
 from ..inputs.calendar.timeline import timeline
 from ..inputs.conditions import Condition
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 
 
 class RuleProbabilities(NamedTuple):

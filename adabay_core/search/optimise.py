@@ -9,9 +9,9 @@ from ..base.arrays import Numbers
 from ..base.cautions import caution, gathered_warnings
 from ..base.checks import POSITIVE, PROBABILITY, choose, context, is_list, public
 from ..base.errors import InputError
-from ..engine.exact.recursion import NotExact
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.text import notes_of
+from ..engine.shortcuts.exact.recursion import NotExact
 from ..inputs.accrual import AccrualLike
 from ..inputs.cautions import cautions_about
 from ..inputs.decision import Decision, DecisionLike
@@ -19,7 +19,7 @@ from ..inputs.design import Design, DesignLike
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, as_scenario
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Executor, Method, Settings
 from .arms.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
 from .arms.runs import DirectRuns, Runs

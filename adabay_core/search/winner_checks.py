@@ -10,7 +10,7 @@ import numpy as np
 from ..base.cautions import caution, gathered_warnings
 from ..base.errors import InputError
 from ..display.numbers import percent, settings, with_error, words
-from ..engine.dispatch import evaluate
+from ..engine.method import evaluate
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..evaluate.null_boundary import PLAUSIBLE, NullBoundary, has_one_control, is_at, is_within, whose_value
 from ..evaluate.null_curve import NullCurve
@@ -18,7 +18,7 @@ from ..inputs.cautions import wrong_side
 from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, true_effect
-from ..rules.judge import Judge
+from ..rules.stopping import Judge
 from ..workers.settings import Settings
 
 # An excess matters if it is more than this share of the target. Nearly any discrete design passes it by less.

@@ -18,16 +18,16 @@ from ..contract.family import log_density, parameters
 from ..contract.trials import State
 from ..display.numbers import with_article
 from ..engine.cache.build import build_cache
-from ..engine.simulation.trials import Block, Trials, quantities
+from ..engine.samplers.trials import Block, Trials, quantities
 from ..evaluate.one_scenario import evaluate_design
 from ..inputs.accrual import as_accrual
 from ..inputs.design import as_design
 from ..inputs.design_prior import DesignPrior
 from ..inputs.prior import as_prior
 from ..inputs.scenario import as_scenario
+from ..models.data import Data, select
+from ..models.model import Model
 from ..priors.mixture import Mixture, draw_truths
-from ..rules.data import Data, select
-from ..rules.model import Model
 from ..rules.posterior import Posterior
 from .comparisons import columns_of
 from .estimates import Estimates

@@ -10,14 +10,14 @@ from ..base.arrays import Array
 from ..base.checks import ARMS
 from ..base.errors import InputError
 from ..contract import registry
-from ..engine.simulation.trials import Block, Trials
+from ..engine.samplers.trials import Block, Trials
 from ..inputs.accrual import as_accrual
 from ..inputs.design import Design, as_design
 from ..inputs.prior import as_prior
 from ..inputs.scenario import as_scenario, parameter_key, true_effect
+from ..models.data import Data, select
+from ..models.model import estimate_of
 from ..priors.families import Normal
-from ..rules.data import Data, select
-from ..rules.model import estimate_of
 
 # With so many trials, the errors in units of their standard error have a mean known to 0.018 and an sd to 1.3%.
 _TRIALS = 3000

@@ -10,8 +10,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import ARMS
 from ..contract.trials import Stage, State, Statistics, Step
-from ..engine.simulation.trials import Block, Trials, quantities, stream
-from ..rules.model import Model
+from ..engine.samplers.trials import Block, Trials, quantities, stream
+from ..models.model import Model
 from .comparisons import other_law, rows_of, same
 
 # Any seed but that of the trials which these are compared with.

@@ -11,7 +11,7 @@ from ..evaluate.one_scenario import evaluate_design
 from ..inputs.accrual import Accrual
 from ..inputs.design import Design, as_design
 from ..inputs.scenario import Scenario, parameter_key
-from ..rules.model import Model
+from ..models.model import Model
 
 _COPY, _TRIALS = "copy", 4000
 _DECISION: Any = {"efficacy": [{"threshold_prob": 0.8}], "on_success": "continue"}

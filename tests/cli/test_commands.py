@@ -64,7 +64,7 @@ print("Compiled:", *(module for module in modules if module.startswith("adabay")
 """
     compiled = python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout.split("Compiled:")[1].split()
     assert compiled
-    assert all(module.startswith("adabay_core.engine.exact.") for module in compiled)
+    assert all(module.startswith("adabay_core.engine.shortcuts.exact.") for module in compiled)
 
 
 def test_without_the_report_extra_a_plot_says_what_to_install_and_all_else_works(tmp_path):

@@ -28,7 +28,7 @@ def saved(tmp_path):
 @settings(max_examples=6)
 @given(data=st.data())
 def test_cached_saved_and_direct_results_have_the_same_bits(model, data, tmp_path_factory, monkeypatch):
-    monkeypatch.setattr("adabay_core.engine.simulation.trials._BLOCK_TRIALS", 2048)
+    monkeypatch.setattr("adabay_core.engine.samplers.trials._BLOCK_TRIALS", 2048)
     case, path = data.draw(trials(model)), tmp_path_factory.mktemp("cache") / "cache"
     grid = SCALES[case["design"]["endpoint"]][case["design"]["effect_scale"]]
     cache = build(case, threshold_grid=grid, n_trials=5000, seed=3)

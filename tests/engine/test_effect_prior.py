@@ -5,8 +5,8 @@ import pytest
 
 import adabay_core as ab
 from adabay_core.inputs.plan import Plan
-from adabay_core.rules.effect_model import effect_posterior
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.effect_prediction import effect_posterior
+from adabay_core.rules.stopping import Judge
 from reference import WIDER
 
 MIXTURE = ab.Mixture([0.6, 0.4], [ab.Normal(0.4, 0.15), ab.Normal(0, 1.5)])

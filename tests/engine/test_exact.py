@@ -8,7 +8,7 @@ from scipy import stats
 
 import adabay_core as ab
 import plain
-from adabay_core.engine.exact import recursion
+from adabay_core.engine.shortcuts.exact import recursion
 from designs import BINARY, STAIRCASES, ignore_overlap, trials
 from reference import DESIGNS, evaluate, inputs
 from steep import STEEP

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import adabay_core as ab
 import plain
-from adabay_core.engine.simulation.simulate import Simulation
+from adabay_core.engine.simulate import Simulation
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.stopping import Judge
 from adabay_core.workers.settings import Settings
 from designs import BINARY, MODELS, STAIRCASES, assert_agrees_with_twin, ignore_overlap, trials
 from reference import CASE_STUDIES, evaluate

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import adabay_core as ab
 from adabay_core.inputs.plan import Plan
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.stopping import Judge
 from adabay_core.rules.verdicts import OUTCOME_OF, OUTCOMES
 from reference import WIDER
 

@@ -8,7 +8,7 @@ from adabay_core.evaluate.worst_case import default_worst_case, worst_case
 from adabay_core.inputs.file.design_file import read_design_file
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.stopping import Judge
 from adabay_core.workers.settings import Settings
 from reference import DESIGNS, parts
 

@@ -8,7 +8,7 @@ import adabay_core as ab
 from adabay_core.evaluate.worst_case import default_worst_case
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.stopping import Judge
 from adabay_core.workers.settings import Settings
 
 EXTERNAL = ab.set_design("continuous", n_per_look=[100], sigma=5, arms=["t"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.stopping import Judge
 from designs import BINARY
 from reference import DESIGNS, inputs, parts
 

@@ -10,11 +10,11 @@ import adabay_core as ab
 from adabay_core.cli import analyse as command
 from adabay_core.cli.parser import build_parser
 from adabay_core.contract.trials import Truth
-from adabay_core.engine.arms.course import follow
-from adabay_core.engine.arms.recruitment import PlannedLooks, Setting
+from adabay_core.engine.loop import follow
+from adabay_core.engine.samplers.changing_arms import PlannedLooks, Setting
 from adabay_core.inputs.plan import Plan
-from adabay_core.rules.arms.beliefs import ArmModels
-from adabay_core.rules.arms.fates import UNDECIDED
+from adabay_core.models.posterior import ArmModels
+from adabay_core.rules.decisions import UNDECIDED
 from adabay_core.rules.verdicts import OUTCOMES
 
 ARMS, FLAT = ["placebo", "low", "mid", "high"], {"default": ab.Beta(1, 1)}

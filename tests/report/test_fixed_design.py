@@ -7,7 +7,7 @@ from scipy import stats
 import adabay_core as ab
 from adabay_core.inputs.plan import Plan
 from adabay_core.report.fixed_design import fixed_size
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.stopping import Judge
 from adabay_core.workers.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::adabay_core.AdabayWarning")

@@ -11,7 +11,7 @@ from adabay_core.inputs.scenario import as_scenario
 from adabay_core.report import findings, fixed_design
 from adabay_core.report.committee.standing import standing
 from adabay_core.rules import predictive
-from adabay_core.rules.judge import Judge
+from adabay_core.rules.stopping import Judge
 from adabay_core.workers.settings import Settings
 from designs import BINARY
 

@@ -10,10 +10,10 @@ from scipy import integrate, special, stats
 from scipy.special import betaln, gammaln
 
 from adabay_core import AdabayWarning, Beta, Gamma, Normal, NormalInverseGamma
-from adabay_core.rules.arms.posteriors import ArmPosterior
-from adabay_core.rules.best import tables
-from adabay_core.rules.best.probabilities import ROUGH_ERROR, best_probabilities, moments, within_probability
-from adabay_core.rules.best.screening import normal_approximation
+from adabay_core.models.arm_posterior import ArmPosterior
+from adabay_core.models.best import tables
+from adabay_core.models.best.probabilities import ROUGH_ERROR, best_probabilities, moments, within_probability
+from adabay_core.models.best.screening import normal_approximation
 
 ROWS = [
     json.loads(line) for line in (Path(__file__).parents[1] / "validation/data/best.jsonl").read_text().splitlines()

@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 
 import adabay_core as ab
-from adabay_core.engine.exact.recursion import Recursion
+from adabay_core.engine.shortcuts.exact.recursion import Recursion
 from adabay_core.inputs.design_prior import DesignPrior
 from adabay_core.inputs.scenario import Scenario
 from whole import table

@@ -7,8 +7,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import adabay_core as ab
-from adabay_core.engine.exact.lattice import Walk
-from adabay_core.engine.exact.recursion import Recursion
+from adabay_core.engine.shortcuts.exact.lattice import Walk
+from adabay_core.engine.shortcuts.exact.recursion import Recursion
 from adabay_core.workers.blas import one_blas_thread
 from adabay_core.workers.cgroups import cpu_quota, free_memory
 from designs import BINARY

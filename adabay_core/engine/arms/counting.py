@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.arrays import Array
-from ...rules.arms.fates import FUTILE, INCONCLUSIVE, SUCCESS, UNDECIDED, trial_outcomes
+from ...rules.decisions import FUTILE, INCONCLUSIVE, SUCCESS, UNDECIDED, trial_outcomes
 from .. import tally as column
+from ..loop import Look
 from ..null_arms import null_arms
-from .course import Look
+from ..samplers.changing_arms import Setting
 from .estimates import ArmEstimator
-from .recruitment import Setting
 
 #: The columns of a tally by arm. The first four count the fates that rules give, in the order of the outcomes.
 SELECTED, SIZE, SIZE_SQUARED = 4, 5, 6

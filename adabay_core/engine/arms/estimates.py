@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 
 from ...base.arrays import Array
-from ...rules.arms.fates import UNDECIDED
-from ...rules.data import select
+from ...models.data import select
+from ...rules.decisions import UNDECIDED
 from ..estimates import Estimator
-from .course import Look
-from .recruitment import Setting
+from ..loop import Look
+from ..samplers.changing_arms import Setting
 
 # A plugin takes one threshold for a block. So trials are grouped by their true effect, in steps of this part of the
 # range that the stages' own effects span. Each group then has its mean.

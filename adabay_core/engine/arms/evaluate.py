@@ -19,21 +19,21 @@ from ...inputs.decision import can_fail_early
 from ...inputs.pairs import pair_design
 from ...inputs.plan import Plan
 from ...inputs.stages import check_stages
-from ...rules.arms.beliefs import ArmModels
-from ...rules.arms.fates import UNDECIDED
+from ...models.posterior import ArmModels
+from ...rules.decisions import UNDECIDED
 from ...rules.verdicts import OUTCOMES
 from ...workers.memory import require_memory
 from ...workers.runner import run
 from ...workers.settings import Settings
 from .. import tally as column
 from ..estimates import summarise_estimates
+from ..loop import follow
 from ..result.characteristics import OperatingCharacteristics
 from ..result.from_tally import characteristics, mean_with_error, proportion
-from ..simulation.trials import block_size, stream
+from ..samplers.changing_arms import Setting
+from ..samplers.trials import block_size, stream
 from ..tally import BlockResult
 from .counting import ESTIMATES, SELECTED, SIZE, SIZE_SQUARED, ArmCounts, add_counts, count
-from .course import follow
-from .recruitment import Setting
 
 # Enough trials to make Python's share of the time small. Changing it changes the results that a seed gives.
 _BLOCK_TRIALS = 8192

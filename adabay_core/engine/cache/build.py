@@ -16,13 +16,13 @@ from ...inputs.decision import RULES, SIDES
 from ...inputs.design import Design, DesignLike, as_design
 from ...inputs.prior import PriorLike, as_prior, with_external_control
 from ...inputs.scenario import Effect, Scenario, as_scenario
-from ...rules.model import Model
+from ...models.model import Model
 from ...workers.memory import require_memory
 from ...workers.runner import run
 from ...workers.settings import Executor, Settings
 from ...workers.threads import on_threads
 from ..provenance import versions
-from ..simulation.trials import STREAM, Block, Trials, block_size, quantities
+from ..samplers.trials import STREAM, Block, Trials, block_size, quantities
 from .cache import Cache, assemble, distinct_thresholds, statistics_at
 
 

@@ -18,8 +18,8 @@ from ...inputs.calendar.timeline import callback_paths
 from ...inputs.design import Design
 from ...inputs.prior import Prior
 from ...inputs.wording import describe_analysis, describe_design
-from ...rules.data import Data
-from ...rules.model import Model
+from ...models.data import Data
+from ...models.model import Model
 
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)

@@ -11,15 +11,15 @@ from ...inputs.conditions import Rules
 from ...inputs.decision import as_decision
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario, as_scenario
-from ...rules.judge import Judge
-from ...rules.lookup import Lookup
-from ...rules.model import Model
+from ...models.model import Model
+from ...rules.stopping import Judge
 from ...workers.runner import run
 from ...workers.settings import Settings
 from ..result.characteristics import OperatingCharacteristics
 from ..result.from_tally import characteristics
 from ..scorer import Scorer
-from ..simulation.simulate import PILOT_TRIALS
+from ..shortcuts.lookup import Lookup
+from ..simulate import PILOT_TRIALS
 from ..tally import QUANTITIES, BlockResult, combine
 from .cache import Cache, CacheView
 

@@ -17,7 +17,7 @@ from .. import tally as column
 from ..estimates import summarise_estimates
 from ..null_arms import null_arms
 from ..provenance import versions
-from ..simulation.trials import STREAM
+from ..samplers.trials import STREAM
 from ..tally import SUMS, BlockResult
 from .characteristics import OperatingCharacteristics
 

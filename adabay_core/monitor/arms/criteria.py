@@ -9,7 +9,7 @@ from ...base.arrays import Array
 from ...inputs.conditions import BEST, WORST, Condition
 from ...inputs.decision import value_of
 from ...inputs.plan import Plan
-from ...rules.arms.beliefs import Beliefs
+from ...models.posterior import Beliefs
 
 _SCHEMA = {
     "arm": pl.String,

@@ -11,7 +11,7 @@ from ...base.errors import Argument, InputError
 from ...inputs.allocation import Blocks, in_order
 from ...inputs.enrolment import sizes_given_closings
 from ...inputs.plan import Plan
-from ...rules.data import Data
+from ...models.data import Data
 from ...rules.verdicts import OUTCOMES
 from ..look import Placement, place
 

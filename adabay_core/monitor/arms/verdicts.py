@@ -14,11 +14,11 @@ from ...base.spelling import sentence
 from ...inputs.decision import binding_label
 from ...inputs.plan import Plan
 from ...inputs.stages import fixed_shares
-from ...rules.arms.beliefs import ArmModels, Beliefs
-from ...rules.arms.controls import lacks_controls, late_arms, no_patients
-from ...rules.arms.fates import FUTILE, SUCCESS, UNDECIDED, Fates, apply_rules, trial_outcomes
-from ...rules.arms.shares import adaptive_shares, adapts_after
-from ...rules.data import Data, is_empty, one_trial
+from ...models.data import Data, is_empty, one_trial
+from ...models.posterior import ArmModels, Beliefs
+from ...rules.allocation import adaptive_shares, adapts_after
+from ...rules.controls import lacks_controls, late_arms, no_patients
+from ...rules.decisions import FUTILE, SUCCESS, UNDECIDED, Fates, apply_rules, trial_outcomes
 from ...rules.estimates import Evidence, Fit, as_block
 from ...rules.posterior import Posterior
 from ...rules.verdicts import OUTCOMES

@@ -17,10 +17,10 @@ from ...evaluate.boundary_plot import plot_boundaries
 from ...evaluate.boundary_rows import uses_standard_errors
 from ...evaluate.typical_errors import TypicalErrors
 from ...inputs.plan import Plan
+from ...models.data import size_of
 from ...monitor.agreement import ArmLikelihood
 from ...monitor.analyse import Analysis
-from ...rules.data import size_of
-from ...rules.judge import Judge
+from ...rules.stopping import Judge
 from ..document import Figure, Heading, Paragraph, Part, Table
 
 Totals = Mapping[str, Mapping[str, Any]]

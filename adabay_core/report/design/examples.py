@@ -7,18 +7,18 @@ from typing import Any, cast
 import numpy as np
 
 from ...display.numbers import beside, number, settings, statement, words
-from ...engine.arms.course import follow
 from ...engine.arms.evaluate import ArmTrials
-from ...engine.simulation.pending import PendingBlock
-from ...engine.simulation.trials import Trials
+from ...engine.loop import follow
+from ...engine.samplers.fixed_arms import PendingBlock
+from ...engine.samplers.trials import Trials
 from ...inputs.conditions import BEST, WORST, Condition, Enrolled, is_predictive
 from ...inputs.scenario import Scenario
 from ...inputs.wording import link_label, tail_label
-from ...rules.arms.controls import late_arms
-from ...rules.arms.fates import UNDECIDED
-from ...rules.data import Data
-from ...rules.judge import Judge
+from ...models.data import Data
+from ...rules.controls import late_arms
+from ...rules.decisions import UNDECIDED
 from ...rules.nested import predict
+from ...rules.stopping import Judge
 from ...rules.verdicts import OUTCOME_OF, OUTCOMES, WAITS
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, sentences

@@ -9,14 +9,14 @@ import attrs
 from ...base.cautions import cautions_in
 from ...base.checks import canonical
 from ...display.numbers import percent, with_error
-from ...engine.dispatch import evaluate_all
+from ...engine.method import evaluate_all
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.wording import enrolment_unit
 from ...inputs.design import Design
 from ...inputs.file.design_file import DesignFile
 from ...inputs.plan import Plan
 from ...inputs.scenario import as_scenario
-from ...rules.judge import Judge
+from ...rules.stopping import Judge
 from ...search.arms.goals import ALL, ANY
 from ...workers.settings import Settings
 from ..findings import Findings, lighter

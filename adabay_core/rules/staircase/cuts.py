@@ -14,8 +14,8 @@ from ...base.arrays import Array
 from ...base.checks import MAX_SIZE
 from ...contract.endpoint import Staircase
 from ...inputs.conditions import Condition, is_predictive
+from ...models.data import Data
 from ...workers.threads import checkpoint, on_threads
-from ..data import Data
 from .intervals import spans_above
 from .regions import Region, beyond
 from .roots import crossings

@@ -7,15 +7,15 @@ import attrs
 from ...engine import tally as column
 from ...engine.arms.counting import ArmCounts
 from ...engine.arms.evaluate import count_trials, evaluate_arms, without_non_binding
-from ...engine.dispatch import evaluate
+from ...engine.method import evaluate
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.from_tally import characteristics
-from ...engine.simulation.simulate import simulate
+from ...engine.simulate import simulate
 from ...engine.tally import BlockResult
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario
-from ...rules.arms.fates import SUCCESS
-from ...rules.judge import Judge
+from ...rules.decisions import SUCCESS
+from ...rules.stopping import Judge
 from ...workers.settings import Settings
 from .goals import ALL, ANY, Figure, family_wise_error
 

@@ -13,7 +13,7 @@ from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import NullBoundary, feasible_parts, whose_value
 from ...evaluate.partial_nulls import describe_partial_null, is_higher, worst_partial_null
 from ...inputs.scenario import Scenario
-from ...rules.judge import Judge
+from ...rules.stopping import Judge
 from ...workers.progress import counter
 from ...workers.settings import Settings
 from .. import tied_futility

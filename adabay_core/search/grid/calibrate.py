@@ -15,7 +15,7 @@ from ...display.axes import Axes
 from ...display.text import paragraph, with_notes
 from ...engine.cache.cache import Cache, CacheView
 from ...engine.cache.rescore import plan_on
-from ...engine.dispatch import evaluate
+from ...engine.method import evaluate
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.text import notes_of
 from ...inputs.cautions import cautions_about
@@ -23,7 +23,7 @@ from ...inputs.decision import SIDES, Criterion, Decision, DecisionLike, as_deci
 from ...inputs.design import Design
 from ...inputs.scenario import as_scenario
 from ...inputs.wording import describe_analysis, futility_in_alpha
-from ...rules.judge import Judge
+from ...rules.stopping import Judge
 from ...workers.settings import Executor, Settings
 from ..targets import Expectation, Targets, confirmed_by, describe_winner, distinct, read_minimise
 from ..winner_checks import nearby_controls, off_boundary

@@ -15,7 +15,7 @@ from ...engine.cache.cache import CacheView
 from ...engine.cache.rescore import plan_on
 from ...inputs.conditions import as_condition
 from ...inputs.decision import SIDES, Decision, value_of
-from ...rules.judge import Judge
+from ...rules.stopping import Judge
 from ..cached_trials import cost_by_look, has_cost, rule_probabilities, signed_level
 from ..targets import COSTS
 from ..template import filled, with_value

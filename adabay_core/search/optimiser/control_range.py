@@ -12,7 +12,7 @@ from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import NullBoundary, feasible_parts
 from ...evaluate.null_curve import null_curves
 from ...inputs.scenario import Scenario
-from ...rules.judge import Judge
+from ...rules.stopping import Judge
 from ...workers.settings import Settings
 
 # Each null slows the search, so a round adds no more than this many from each curve.

@@ -11,12 +11,12 @@ from ...base.cautions import gathered_warnings
 from ...base.checks import show
 from ...base.errors import InputError
 from ...display.numbers import with_article
-from ...engine.dispatch import evaluate_all
+from ...engine.method import evaluate_all
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import is_within
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario, true_effect
-from ...rules.judge import Judge
+from ...rules.stopping import Judge
 from ...workers.progress import counter
 from ...workers.settings import Settings
 from ..enrolment import cannot_hold

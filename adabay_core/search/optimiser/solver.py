@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ...base.arrays import Array
 from ...base.checks import MAX_SIZE
-from ...engine.exact.recursion import TooLarge
+from ...engine.shortcuts.exact.recursion import TooLarge
 from ...workers.blas import one_blas_thread
 from .descent import Descent, slopes
 from .free_shape.polish import polish

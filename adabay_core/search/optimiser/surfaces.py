@@ -15,16 +15,16 @@ from ...contract.compilation import kernel
 from ...engine import tally as column
 from ...engine.cache.build import fill_cache
 from ...engine.cache.cache import Cache, CacheView
-from ...engine.exact.recursion import TRUNCATION, Recursion, require_exact
 from ...engine.result.from_tally import stops_by_size
-from ...engine.simulation.probe import require_planned_sizes
+from ...engine.shortcuts.exact.recursion import TRUNCATION, Recursion, require_exact
+from ...engine.shortcuts.probe import require_planned_sizes
 from ...inputs.calendar.timeline import timeline
 from ...inputs.conditions import Condition
 from ...inputs.decision import SIDES
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario
-from ...rules.judge import Judge
-from ...rules.model import Model
+from ...models.model import Model
+from ...rules.stopping import Judge
 from ...workers.blas import blas_threads
 from ...workers.settings import Settings
 from ..cached_trials import RuleProbabilities, cost_by_look, rule_probabilities, signed_level

@@ -14,8 +14,8 @@ from scipy.special import ndtr, ndtri
 
 from ....base.arrays import Array
 from ....contract.distributions import Counts
-from ....engine.exact.recursion import total_distribution
-from ....rules.judge import Judge
+from ....engine.shortcuts.exact.recursion import total_distribution
+from ....rules.stopping import Judge
 from ..problem import Problem
 from ..size_steps import LookSizes, SizeSteps
 from ..surfaces import ExactSurface

@@ -17,11 +17,11 @@ from scipy.special import ndtri
 from ....base.arrays import Array
 from ....base.checks import ARMS
 from ....contract.distributions import Counts
-from ....engine.exact.lattice import trimmed
-from ....engine.exact.recursion import total_distribution
+from ....engine.shortcuts.exact.lattice import trimmed
+from ....engine.shortcuts.exact.recursion import total_distribution
 from ....inputs.conditions import Condition
 from ....inputs.scenario import Scenario
-from ....rules.judge import Judge
+from ....rules.stopping import Judge
 from ..size_steps import arm_sizes_at
 
 #: What a table leaves out at each end of each arm. The exact engine confirms the design that is chosen.

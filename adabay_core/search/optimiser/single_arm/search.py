@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....engine.exact.recursion import total_distribution
+from ....engine.shortcuts.exact.recursion import total_distribution
 from ....inputs.decision import SIDES
 from ....inputs.scenario import Scenario
-from ....rules.judge import Judge
+from ....rules.stopping import Judge
 from ..problem import Point, Problem
 from ..size_steps import SizeSteps, outruns_accrual
 from ..space import Space

@@ -14,7 +14,7 @@ from ....base.arrays import Array
 from ....inputs.conditions import MARGIN, Condition
 from ....inputs.decision import value_of
 from ....inputs.plan import Plan
-from ....rules.judge import Judge
+from ....rules.stopping import Judge
 from ...template import complement, filled
 from ..space import Space
 from .tables import Table

@@ -13,11 +13,11 @@ from scipy.special import ndtr
 
 from ....base.arrays import Array
 from ....base.checks import ARMS
-from ....engine.exact.recursion import total_distribution
+from ....engine.shortcuts.exact.recursion import total_distribution
 from ....inputs.conditions import Condition
 from ....inputs.plan import Plan
 from ....inputs.scenario import Scenario
-from ....rules.judge import Judge
+from ....rules.stopping import Judge
 from ..size_steps import arm_sizes_at
 from ..space import LEAST_Z, least_tails, midway
 

@@ -1,0 +1,1 @@
+"""Samplers: each gives a block of trials their data, look by look."""

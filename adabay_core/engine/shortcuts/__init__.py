@@ -1,0 +1,1 @@
+"""Quicker ways to the loop's own tally, for one or two arms of fixed size."""

@@ -1,1 +1,0 @@
-"""Operating characteristics by simulated trials."""

@@ -1,0 +1,160 @@
+"""The chance that the next patient joins each arm. Arrays have a row for each arm and a column for each trial."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..inputs.design import Design
+from ..inputs.stages import fixed_shares, normalised, with_control
+from ..models.best.probabilities import moments
+from ..models.posterior import Beliefs
+
+_VAST = 1e200
+
+
+@attrs.frozen(eq=False)
+class BlockPosteriors:
+    """What an allocation function knows of the arms. Each array has a row for each trial and a column for each arm.
+
+    Attributes
+    ----------
+    arms
+        The arms' names, in the order of the columns.
+    """
+
+    arms: tuple[str, ...]
+    _beliefs: Beliefs
+    _candidates: Array
+
+    @property
+    def mean(self) -> Array:
+        """The posterior mean of each arm's parameter."""
+        return _moment(self._beliefs, 0).T
+
+    @property
+    def variance(self) -> Array:
+        """Its posterior variance."""
+        return _moment(self._beliefs, 1).T
+
+    @property
+    def best_prob(self) -> Array:
+        """The probability of being the best of the arms whose shares adapt, to within 1e-4."""
+        return self._beliefs.best(self._candidates).T
+
+
+def adapts_after(design: Design, look: int) -> bool:
+    """Whether the stage after a look, counted from 0, has adaptive shares. One in which an arm opens has not."""
+    arms = design.trial_arms
+    return arms.allocation.is_adaptive and look + 1 < design.n_looks and look + 1 not in arms.windows(design.n_looks)[0]
+
+
+def adaptive_shares(design: Design, look: int, beliefs: Beliefs, is_open: Array, precise: bool = False) -> Array:
+    """The shares of the stage after a look: the method's weights, then the control's share, then the floor."""
+    allocation, has_control = design.trial_arms.allocation, design.trial_arms.has_control
+    recruiting = with_control(design, is_open)
+    candidates = recruiting if allocation.control == "adaptive" else is_open
+    weights = _weights(design, look, beliefs, candidates, precise) * candidates
+    weights = np.where(weights.any(axis=0), weights, candidates)
+    if not has_control or allocation.control == "adaptive":
+        return with_floor(normalised(weights), candidates, allocation.floor)
+    if allocation.control == "match":
+        weights[0] = weights.max(axis=0)
+        return with_floor(normalised(weights), recruiting, allocation.floor)
+    control = fixed_shares(design, is_open)[0] if allocation.control == "ratio" else allocation.control * recruiting[0]
+    shares = with_floor(normalised(weights) * (1 - control), candidates, allocation.floor)
+    shares[0] = control
+    return shares
+
+
+def with_floor(shares: Array, candidates: Array, floor: float) -> Array:
+    """Raise each candidate to the floor, and scale the others down. That may take further arms below the floor."""
+    if not floor:
+        return shares
+    total, raised = shares.sum(axis=0), np.zeros_like(candidates)
+    # Once other arms have closed, a control's fixed share may leave too little for every floor.
+    least = np.minimum(floor, total / np.maximum(candidates.sum(axis=0), 1))
+    while (low := candidates & ~raised & (shares < least)).any():
+        raised |= low
+        shares = np.where(raised, least, normalised(shares * ~raised) * (total - least * raised.sum(axis=0)))
+    return shares
+
+
+def _weights(design: Design, look: int, beliefs: Beliefs, candidates: Array, precise: bool) -> Array:
+    allocation, best = design.trial_arms.allocation, beliefs.precise_best if precise else beliefs.best
+    if callable(allocation.method):
+        return _from_function(design, beliefs, candidates)
+    # With one treatment, being the best is being better than the control.
+    if allocation.method == "superior" or (allocation.method == "best" and beliefs.models.is_on_effect):
+        treatments = candidates.copy()
+        treatments[0] = False
+        measure = beliefs.favourable(design.scale.null, treatments)
+        if allocation.control == "adaptive":  # the control is superior if it is better than every treatment
+            measure[0] = 1 - measure[1] if design.trial_arms.is_pair else best(candidates)[0]
+    else:
+        measure = best(candidates)
+    if allocation.method == "information":
+        # A vague prior may have no finite variance, and such an arm then takes all that the floors leave.
+        measure = measure * np.minimum(_moment(beliefs, 1), _VAST) / (_sizes(design, beliefs) + 1)
+    largest = measure.max(axis=0)
+    relative, power = measure / np.where(largest > 0, largest, 1), allocation.power_after(look)
+    return relative if power == 1 else np.sqrt(relative) if power == 0.5 else relative**power
+
+
+def _from_function(design: Design, beliefs: Beliefs, candidates: Array) -> Array:
+    """Call the user's function on the trials that go on, and check its weights."""
+    arms, rows = design.trial_arms, np.flatnonzero(candidates.any(axis=0))
+    weights = np.zeros(candidates.shape)
+    if not len(rows):
+        return weights
+    beliefs, candidates = beliefs.of_trials(rows), candidates[:, rows]
+    arguments = (
+        BlockPosteriors(arms.given, beliefs, candidates),
+        _sizes(design, beliefs).T,
+        with_control(design, candidates).T,
+    )
+    try:
+        given = arms.allocation.method(*arguments)
+        if isinstance(given, Mapping):
+            given = np.column_stack([np.broadcast_to(given[arm], len(rows)) for arm in arms.given])
+        given = np.asarray(given, dtype=float)
+    except Exception as error:
+        raise InputError(f"The allocation function failed with {type(error).__name__}: {error}") from error
+    if given.shape != candidates.T.shape:
+        fault = f"the wrong shape, {given.shape}"
+    elif not np.isfinite(given).all():
+        fault = "a weight that is NaN or infinite"
+    elif given.min() < 0:
+        fault = f"the negative weight {given.min():g}"
+    elif not (given.T * candidates).any(axis=0).all():
+        fault = "a weight of 0 for every open arm of a trial"
+    else:
+        weights[:, rows] = given.T
+        return weights
+    raise InputError(
+        f"The allocation function returned {fault}. It must return weights of 0 or more, with a row for each of the "
+        f"{len(rows)} trials and a column for each of the {len(arms.names)} arms."
+    )
+
+
+def _sizes(design: Design, beliefs: Beliefs) -> Array:
+    """Each arm's size with outcomes, in the schedule's unit."""
+    return np.array(
+        [np.broadcast_to(beliefs.data[arm][size_field(design)], beliefs.n) for arm in design.trial_arms.names]
+    )
+
+
+def size_field(design: Design) -> str:
+    """The data field that holds an arm's size."""
+    if (field := design.description.schedule.field) is None:
+        raise InputError(
+            f"This design needs each arm's size, but the {design.endpoint} endpoint does not say which data its "
+            f"schedule counts. Its plugin must give Schedule a field."
+        )
+    return field
+
+
+def _moment(beliefs: Beliefs, index: int) -> Array:
+    return np.array([np.broadcast_to(moments(arm)[index], beliefs.n) for arm in beliefs.posteriors])
