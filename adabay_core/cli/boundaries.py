@@ -15,7 +15,7 @@ from ..evaluate.boundary_rows import uses_standard_errors
 from ..inputs.file.design_file import DesignFile, read_design_file
 from ..inputs.plan import Plan
 from ..inputs.wording import describe_analysis, describe_design, describe_rules
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from .session import assumed_values, check_csv, give_csv, labels_entry, plain_rows, print_json
 
 
@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> None:
 def _stated_at(file: DesignFile, arguments: Namespace) -> dict[str, Any]:
     """Where the looks are summarised: as a flag says, or else under the planning scenario."""
     plan = file.plan
-    by_error = uses_standard_errors(Judge(plan))
+    by_error = uses_standard_errors(StoppingRule(plan))
     found: dict[str, Any] = {"accrual": plan.accrual} if by_error or any(plan.decision.stop_enrolment) else {}
     if arguments.control is not None or arguments.standard_error is not None:
         return {**found, "control": arguments.control, "standard_error": arguments.standard_error}

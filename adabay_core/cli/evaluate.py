@@ -8,7 +8,7 @@ from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.text import describe_designs, describe_scenarios
 from ..evaluate.one_scenario import evaluate_named
 from ..inputs.file.design_file import DesignFile, read_design_file
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 from .session import check_csv, computation, give_csv, labels_entry, print_json
 
@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> None:
 
 def _evaluate(file: DesignFile, arguments: Namespace) -> Results:
     with computation(file, arguments) as options:
-        return evaluate_named(Judge(file.plan), file.scenarios, Settings.read(**options))
+        return evaluate_named(StoppingRule(file.plan), file.scenarios, Settings.read(**options))
 
 
 def _document(title: str, results: Results) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from ..inputs.scenario import Scenario
 from ..models.data import Data, select
 from ..models.model import estimate_of
 from ..rules.decisions import UNDECIDED
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from .arms.evaluate import ArmTrials
 from .loop import follow
 from .result.characteristics import OperatingCharacteristics, with_cautions
@@ -30,16 +30,16 @@ _MATERIAL_SHARE = 0.05
 
 
 def with_approximation_notes(
-    oc: OperatingCharacteristics, judge: Judge, scenario: Scenario | DesignPrior
+    oc: OperatingCharacteristics, stopping: StoppingRule, scenario: Scenario | DesignPrior
 ) -> OperatingCharacteristics:
     """The same result, with a caution if trials, or any of their arms, often end on few events."""
-    plan = judge.plan
+    plan = stopping.plan
     if plan.prior.effect is None:
         return oc
     if plan.is_by_arm or scenario.drift:
         shares = _sparse_share_by_arm(plan, scenario)
     else:
-        shares = {"t": _sparse_share(oc, judge, scenario)}
+        shares = {"t": _sparse_share(oc, stopping, scenario)}
     arms = sorted((arm for arm in shares if shares[arm] > _MATERIAL_SHARE), key=lambda arm: -shares[arm])
     if not arms:
         return oc
@@ -64,12 +64,12 @@ def _is_sparse(design: Design, pair: Data, n: int) -> Array:
     return np.broadcast_to(events is not None and np.less(events, regression_of(design).fewest), n)
 
 
-def _sparse_share(oc: OperatingCharacteristics, judge: Judge, scenario: Scenario | DesignPrior) -> float:
+def _sparse_share(oc: OperatingCharacteristics, stopping: StoppingRule, scenario: Scenario | DesignPrior) -> float:
     """For fixed arms: the sum over looks of P(stop there) times P(few events, given that stop)."""
-    plan, design = judge.plan, judge.plan.design
+    plan, design = stopping.plan, stopping.plan.design
     block = Block(Trials(design, plan.prior, plan.accrual, scenario, _PILOT_TRIALS, 0), 0)
     # Simulated predictions are too slow for a pilot, so any trial then stands for those that stop.
-    can_judge = not (judge.rules.predicts and judge.model.predicts_itself)
+    can_judge = not (stopping.rules.predicts and stopping.model.predicts_itself)
     share, running = 0.0, np.ones(block.n, bool)
     for look, stop_prob in enumerate(oc.stop_prob_at_look):
         data = block.advance().statistics
@@ -78,7 +78,7 @@ def _sparse_share(oc: OperatingCharacteristics, judge: Judge, scenario: Scenario
             break
         stops = np.zeros(block.n, bool)
         if can_judge and look < design.n_looks - 1:
-            stops = judge.verdicts(look, data, running) > 0
+            stops = stopping.verdicts(look, data, running) > 0
         share += stop_prob * float(sparse[stops if stops.any() else running].mean())
         running = running & ~stops
     return share

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.cautions import gathered_warnings
 from ..inputs.scenario import Scenario
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.blas import blas_threads
 from ..workers.progress import with_progress
 from ..workers.runner import run
@@ -27,20 +27,24 @@ from .tally import BlockResult
 _BATCH = 500
 
 
-def evaluate(judge: Judge, scenario: Scenario, settings: Settings) -> OperatingCharacteristics:
+def evaluate(stopping: StoppingRule, scenario: Scenario, settings: Settings) -> OperatingCharacteristics:
     """Evaluate one scenario."""
-    return evaluate_all(judge, [scenario], settings)[0]
+    return evaluate_all(stopping, [scenario], settings)[0]
 
 
 @gathered_warnings()
-def evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings) -> list[OperatingCharacteristics]:
+def evaluate_all(
+    stopping: StoppingRule, scenarios: Sequence[Scenario], settings: Settings
+) -> list[OperatingCharacteristics]:
     """Evaluate scenarios, all exactly or else all by simulation with one seed."""
-    results = _evaluate_all(judge, scenarios, settings)
-    return [with_approximation_notes(oc, judge, scenario) for oc, scenario in zip(results, scenarios, strict=True)]
+    results = _evaluate_all(stopping, scenarios, settings)
+    return [with_approximation_notes(oc, stopping, scenario) for oc, scenario in zip(results, scenarios, strict=True)]
 
 
-def _evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings) -> list[OperatingCharacteristics]:
-    plan = judge.plan
+def _evaluate_all(
+    stopping: StoppingRule, scenarios: Sequence[Scenario], settings: Settings
+) -> list[OperatingCharacteristics]:
+    plan = stopping.plan
     if plan.follows_arms(scenarios):
         return [evaluate_arms(plan, scenario, scenario.values, settings) for scenario in _in_turn(scenarios, settings)]
     notes = []
@@ -48,7 +52,7 @@ def _evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Setting
         try:
             return [
                 characteristics(plan, scenario.values, BlockResult(tally, {}), truncated_mass=lost, scenario=scenario)
-                for scenario, (tally, lost) in zip(scenarios, exact_all(judge, scenarios, settings), strict=True)
+                for scenario, (tally, lost) in zip(scenarios, exact_all(stopping, scenarios, settings), strict=True)
             ]
         except NotExact as reason:
             if settings.method == "exact":
@@ -56,7 +60,7 @@ def _evaluate_all(judge: Judge, scenarios: Sequence[Scenario], settings: Setting
             notes.append(f"{reason} This result is simulated.")
     results = []
     for scenario in _in_turn(scenarios, settings):
-        result = simulate(judge, scenario, settings)
+        result = simulate(stopping, scenario, settings)
         results.append(
             characteristics(plan, scenario.values, result, settings.n_trials, settings.seed, notes, scenario=scenario)
         )
@@ -68,24 +72,24 @@ def _in_turn(scenarios: Sequence[Scenario], settings: Settings) -> Iterable[Scen
     return with_progress(scenarios, len(scenarios), settings, "Scenarios") if len(scenarios) > 1 else scenarios
 
 
-def exact_all(judge: Judge, scenarios: Sequence[Scenario], settings: Settings) -> list[ExactResult]:
+def exact_all(stopping: StoppingRule, scenarios: Sequence[Scenario], settings: Settings) -> list[ExactResult]:
     """The exact tallies of some scenarios."""
     batches = (scenarios[start : start + _BATCH] for start in range(0, len(scenarios), _BATCH))
     with blas_threads(settings.cores):
-        return [result for batch in batches for result in _exact_batch(judge, batch, settings)]
+        return [result for batch in batches for result in _exact_batch(stopping, batch, settings)]
 
 
-def _exact_batch(judge: Judge, scenarios: Sequence[Scenario], settings: Settings) -> list[ExactResult]:
+def _exact_batch(stopping: StoppingRule, scenarios: Sequence[Scenario], settings: Settings) -> list[ExactResult]:
     """The cuts that the scenarios need are found once, together."""
-    recursions = [Recursion(judge, scenario.truth, estimates=settings.estimates) for scenario in scenarios]
-    require_planned_sizes(judge, scenarios[0].truth)
+    recursions = [Recursion(stopping, scenario.truth, estimates=settings.estimates) for scenario in scenarios]
+    require_planned_sizes(stopping, scenarios[0].truth)
     controls: dict[int, Array] = {}
     for recursion in recursions:
         controls = {look: np.union1d(controls.get(look, ()), values) for look, values in recursion.controls().items()}
-    if judge.model.require_staircase().monotone:
-        judge.regions(controls, settings.cores)
+    if stopping.model.require_staircase().monotone:
+        stopping.regions(controls, settings.cores)
     if len(recursions) == 1 and settings.executor is None:
-        looks = judge.plan.design.n_looks
+        looks = stopping.plan.design.n_looks
         return [recursions[0].run(functools.partial(with_progress, count=looks, settings=settings, label="Summing"))]
     # The cores go either to the products of one large lattice at a time, or to a lattice each.
     threads = 1
@@ -93,10 +97,10 @@ def _exact_batch(judge: Judge, scenarios: Sequence[Scenario], settings: Settings
         threads, settings = settings.cores, attrs.evolve(settings, cores=1)
     work = functools.partial(_exact_one, recursions, threads)
     with blas_threads(threads):
-        return list(run(work, len(recursions), settings, judge.plan.design.endpoint, "Scenarios"))
+        return list(run(work, len(recursions), settings, stopping.plan.design.endpoint, "Scenarios"))
 
 
 def _exact_one(recursions: Sequence[Recursion], threads: int, index: int) -> ExactResult:
     # A private copy of the known cuts makes the result independent of the order in which scenarios run.
     with blas_threads(threads):
-        return recursions[index].with_own_judge().run()
+        return recursions[index].with_own_cuts().run()

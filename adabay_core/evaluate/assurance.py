@@ -30,7 +30,7 @@ from ..inputs.design_prior import (
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, as_scenario, other_values, parameter_key
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 
 # An exact chance of success must be this many times what the lattice leaves out, for a share of it to mean anything.
@@ -103,21 +103,23 @@ def assurance(
     }
     if plan.follows_arms([scenario]):
         oc = with_cautions(evaluate_arms(plan, truth_source, record, settings), cautions)
-        return _with_false_success(with_approximation_notes(oc, Judge(plan), truth_source), oc.fwer_as_run or 0.0)
-    judge, notes = Judge(plan), list[str](cautions)
+        return _with_false_success(
+            with_approximation_notes(oc, StoppingRule(plan), truth_source), oc.fwer_as_run or 0.0
+        )
+    stopping, notes = StoppingRule(plan), list[str](cautions)
     if settings.method != "simulate":
         try:
-            tally, lost = exact_assurance(judge, truth_source.arms, scenario.truth, settings)
+            tally, lost = exact_assurance(stopping, truth_source.arms, scenario.truth, settings)
             oc = characteristics(plan, record, BlockResult(tally, {}), notes=notes, truncated_mass=lost)
-            oc = with_approximation_notes(oc, judge, truth_source)
+            oc = with_approximation_notes(oc, stopping, truth_source)
             return _with_false_success(oc, tally[:, column.FALSE_SUCCESS].sum())
         except NotExact as reason:
             if settings.method == "exact":
                 raise reason.refusal() from None
             notes.append(f"{reason} This result is simulated.")
-    result = simulate(judge, truth_source, settings)
+    result = simulate(stopping, truth_source, settings)
     oc = characteristics(plan, record, result, settings.n_trials, settings.seed, notes)
-    oc = with_approximation_notes(oc, judge, truth_source)
+    oc = with_approximation_notes(oc, stopping, truth_source)
     return _with_false_success(oc, result.tally[:, column.FALSE_SUCCESS].sum() / settings.n_trials)
 
 

@@ -23,7 +23,7 @@ from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario
 from ..inputs.wording import describe_analysis, effect_label, link_label
 from ..priors.mixture import centre
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..rules.verdicts import overlap_caution
 from ..workers.settings import usable_cores
 from .boundary_regions import Stretches, approximate_stretches, estimate_stretches, typical_data
@@ -106,22 +106,26 @@ def boundaries(
     """
     plan = Plan.for_analysis(design, prior, decision)
     stops_enrolling = any(plan.decision.stop_enrolment)
-    judge = Judge(Plan.read(design, prior, decision, accrual) if stops_enrolling and accrual is not None else plan)
-    _refuse_simulated_prediction(judge)
-    if counts_enrolled(judge) and plan.design.enrolled is None and accrual is None:
+    stopping = StoppingRule(
+        Plan.read(design, prior, decision, accrual) if stops_enrolling and accrual is not None else plan
+    )
+    _refuse_simulated_prediction(stopping)
+    if counts_enrolled(stopping) and plan.design.enrolled is None and accrual is None:
         caution(
             "These boundaries take no outcome to be pending, since the design has no enrolled_per_look and no accrual "
             "is given. If some will be, give enrolled_per_look, or the accrual with its follow_up.",
             "nothing_pending",
         )
-    if uses_standard_errors(judge):
+    if uses_standard_errors(stopping):
         table("boundaries", stated, ["control", "effect", "accrual", "standard_error"])
-        return boundary_frame(judge, None, {}, typical_errors(judge.plan, control, effect, accrual, standard_error))
+        return boundary_frame(
+            stopping, None, {}, typical_errors(stopping.plan, control, effect, accrual, standard_error)
+        )
     unused = {"effect": effect, "accrual": None if stops_enrolling else accrual, "standard_error": standard_error}
     for name, value in unused.items():
-        if value is not None and not judge.plan.is_by_arm:
+        if value is not None and not stopping.plan.is_by_arm:
             raise InputError(f"{name} has no use here, since these boundaries need no standard error. Remove it.")
-    return boundary_frame(judge, control, stated)
+    return boundary_frame(stopping, control, stated)
 
 
 def assumed_under(plan: Plan, scenario: Scenario) -> dict[str, float]:
@@ -133,29 +137,33 @@ def assumed_under(plan: Plan, scenario: Scenario) -> dict[str, float]:
     return {"sd": sigma} if has_sd and sigma is not None and not others else {}
 
 
-def simulates_prediction(judge: Judge) -> bool:
+def simulates_prediction(stopping: StoppingRule) -> bool:
     """Whether a rule reads a predictive probability that the plugin draws from all of a trial's data."""
-    return judge.rules.predicts and judge.model.predicts_itself
+    return stopping.rules.predicts and stopping.model.predicts_itself
 
 
-def _refuse_simulated_prediction(judge: Judge) -> None:
-    if simulates_prediction(judge):
+def _refuse_simulated_prediction(stopping: StoppingRule) -> None:
+    if simulates_prediction(stopping):
         raise InputError(
-            f"This design has no boundaries: the {judge.plan.design.endpoint} endpoint simulates its predictive "
+            f"This design has no boundaries: the {stopping.plan.design.endpoint} endpoint simulates its predictive "
             "probability from all of a trial's data, so no one statistic settles a look. Use analyse on the data in "
             "question, or evaluate_design for how often each rule is met."
         )
 
 
-def offers_boundaries(judge: Judge) -> bool:
+def offers_boundaries(stopping: StoppingRule) -> bool:
     """Whether the arms' sizes are fixed, and the plugin gives enough to state boundaries."""
-    if judge.plan.is_by_arm or simulates_prediction(judge):
+    if stopping.plan.is_by_arm or simulates_prediction(stopping):
         return False
-    return judge.model.staircase is not None or uses_standard_errors(judge) or judge.model.plugin.offers("typical_data")
+    return (
+        stopping.model.staircase is not None
+        or uses_standard_errors(stopping)
+        or stopping.model.plugin.offers("typical_data")
+    )
 
 
 def boundary_frame(
-    judge: Judge,
+    stopping: StoppingRule,
     control: float | None,
     assumed: Mapping[str, Any],
     errors: TypicalErrors | None = None,
@@ -167,13 +175,13 @@ def boundary_frame(
     Ask for ``reference_only`` if no other row will be shown: a large trial has tens of thousands, and under a
     predictive rule each is a sum over the trial's future.
     """
-    if judge.plan.is_by_arm:
+    if stopping.plan.is_by_arm:
         raise InputError(
-            f"Boundaries need each arm's size at each look, but {_why_sizes_vary(judge.plan.design.trial_arms)}. "
+            f"Boundaries need each arm's size at each look, but {_why_sizes_vary(stopping.plan.design.trial_arms)}. "
             "Use analyse on the data in question, or evaluate_design for how often each rule is met."
         )
-    design, staircase = judge.plan.design, judge.model.staircase
-    if not offers_boundaries(judge):
+    design, staircase = stopping.plan.design, stopping.model.staircase
+    if not offers_boundaries(stopping):
         raise InputError(
             f"The {design.endpoint} endpoint offers no boundaries: its plugin has neither describe_staircase nor "
             "typical_data. Use posterior or analyse on the data in question."
@@ -181,24 +189,24 @@ def boundary_frame(
     fields = [] if staircase else [field.name for field in design.description.data_fields]
     assumed = table("boundaries", assumed, ["control", *fields])
     if errors is not None:
-        looks = _estimate_looks(judge, errors)
+        looks = _estimate_looks(stopping, errors)
     else:
-        control = _control(judge, control)
+        control = _control(stopping, control)
         if staircase:
-            looks = _staircase_looks(judge, control, reference_only)
+            looks = _staircase_looks(stopping, control, reference_only)
         else:
-            looks = _approximate_looks(judge, control, assumed)
+            looks = _approximate_looks(stopping, control, assumed)
     frame = pl.concat(looks).with_columns(
         approximate=staircase is None,
-        futility_binding=judge.plan.decision.futility_binding,
+        futility_binding=stopping.plan.decision.futility_binding,
         **{name: pl.lit(getattr(design, name)) for name in ("unit", "effect_scale", "alternative")},
     )
-    if analysis := describe_analysis(design, judge.plan.prior):
+    if analysis := describe_analysis(design, stopping.plan.prior):
         frame = frame.with_columns(analysis=pl.lit(" ".join(analysis)))
     if design.labels.outcome or design.labels.unit:
         frame = frame.with_columns(effect_label=pl.lit(effect_label(design)))
     # A Wald estimate misbehaves at some extreme count in most designs, so that alone earns no caution.
-    if has_intervals(judge) and frame["in_full"].is_not_null().any():
+    if has_intervals(stopping) and frame["in_full"].is_not_null().any():
         caution(
             "In some rows of the boundaries a rule holds on several separate spans, which its columns cannot show. "
             "Read those rows' rules in the column in_full.",
@@ -218,9 +226,9 @@ def _why_sizes_vary(arms: Arms) -> str:
     return "this design has open_looks, so its arms do not recruit throughout"
 
 
-def _control(judge: Judge, given: float | None) -> float:
+def _control(stopping: StoppingRule, given: float | None) -> float:
     """The control parameter at which the looks are summarised."""
-    design = judge.plan.design
+    design = stopping.plan.design
     if (reference := design.trial_arms.reference) is not None:
         if given is not None:
             raise InputError(
@@ -230,41 +238,41 @@ def _control(judge: Judge, given: float | None) -> float:
         return reference
     if given is not None:
         return design.description.parameter.range.check("control", given)
-    prior, staircase = judge.plan.prior, judge.model.staircase
+    prior, staircase = stopping.plan.prior, stopping.model.staircase
     guess = centre(prior.arms["c"]) if prior.effect is None else default_control(design)
     unbounded = staircase is not None and staircase.kind == "unbounded"
-    return min(guess, _MOST_DEFAULT_EVENTS / judge.sizes(-1)[0]) if unbounded else guess
+    return min(guess, _MOST_DEFAULT_EVENTS / stopping.sizes(-1)[0]) if unbounded else guess
 
 
-def _control_values(judge: Judge, look: int, control: float) -> tuple[Array, float]:
+def _control_values(stopping: StoppingRule, look: int, control: float) -> tuple[Array, float]:
     """The control statistics to list at a look, and the one to summarise."""
-    staircase, size = judge.model.require_staircase(), judge.sizes(look)[0]
-    if judge.plan.design.trial_arms.is_single:
+    staircase, size = stopping.model.require_staircase(), stopping.sizes(look)[0]
+    if stopping.plan.design.trial_arms.is_single:
         return np.zeros(1), 0
     if not staircase.discrete:
-        if not judge.model.plugin.offers("total_distribution"):
+        if not stopping.model.plugin.offers("total_distribution"):
             return np.array([control]), control
-        error = total_distribution(judge, Truth(dict.fromkeys(ARMS, control)), "c", size).sd / size
+        error = total_distribution(stopping, Truth(dict.fromkeys(ARMS, control)), "c", size).sd / size
         return control + error * np.arange(-20, 21) / 4, control
     reference = round(control * size)
     if reference > MAX_SIZE:
         raise InputError(f"control is {control:g}, which gives {reference:,} events; the limit is {MAX_SIZE:,}.")
-    reach, most = int(8 * math.sqrt(reference)) + 30, _MOST_ROWS // judge.plan.design.n_looks
+    reach, most = int(8 * math.sqrt(reference)) + 30, _MOST_ROWS // stopping.plan.design.n_looks
     top = int(size) if staircase.kind == "bounded" else max(reference + reach, 200)
     if top <= most:
         return np.arange(top + 1), reference
     return np.arange(max(reference - reach, 0), min(reference + reach, top) + 1), reference
 
 
-def _staircase_looks(judge: Judge, control: float, reference_only: bool) -> list[pl.DataFrame]:
-    design, staircase, sign = judge.plan.design, judge.model.require_staircase(), judge.model.sign
-    listed = [_control_values(judge, look, control) for look in range(design.n_looks)]
+def _staircase_looks(stopping: StoppingRule, control: float, reference_only: bool) -> list[pl.DataFrame]:
+    design, staircase, sign = stopping.plan.design, stopping.model.require_staircase(), stopping.model.sign
+    listed = [_control_values(stopping, look, control) for look in range(design.n_looks)]
     if reference_only:
         listed = [(np.array([reference]), reference) for _, reference in listed]
-    edges = judge.edges({look: values for look, (values, _) in enumerate(listed)}, usable_cores())
+    edges = stopping.edges({look: values for look, (values, _) in enumerate(listed)}, usable_cores())
     frames, overlaps = [], []
     for look, (values, reference) in enumerate(listed):
-        most = {"bounded": judge.sizes(look)[1], "unbounded": np.inf, "average": None}[staircase.kind]
+        most = {"bounded": stopping.sizes(look)[1], "unbounded": np.inf, "average": None}[staircase.kind]
         stretches = Stretches.between(edges[look], sign, most)
         if stretches.overlap and look < design.n_looks - 1:
             overlaps.append(look + 1)
@@ -274,14 +282,14 @@ def _staircase_looks(judge: Judge, control: float, reference_only: bool) -> list
             else f"a {staircase.statistic} of {reference:.6g}"
         )
         lead = f"With {amount} in the {design.labels.arms.get('c', 'control')} arm"
-        frames.append(look_frame(judge, look, values, stretches, values == reference, lead))
+        frames.append(look_frame(stopping, look, values, stretches, values == reference, lead))
     if overlaps:
         overlap_caution(overlaps)
     return frames
 
 
-def _approximate_looks(judge: Judge, control: float, assumed: Mapping[str, Any]) -> list[pl.DataFrame]:
-    design, frames = judge.plan.design, []
+def _approximate_looks(stopping: StoppingRule, control: float, assumed: Mapping[str, Any]) -> list[pl.DataFrame]:
+    design, frames = stopping.plan.design, []
     allowed = {field.name: field.range for field in design.description.data_fields}
     values = {name: allowed[name].check_each(name, value) for name, value in assumed.items()}
     for name, given in assumed.items():
@@ -289,17 +297,17 @@ def _approximate_looks(judge: Judge, control: float, assumed: Mapping[str, Any])
             raise InputError(f"{name} is {show(given)}. Give one number, or one for each of {design.n_looks} looks.")
     for look in range(design.n_looks):
         here = {name: given[look % len(given)] for name, given in values.items()}
-        _refuse_settled_data(judge, look, control, here)
-        stretches = approximate_stretches(judge, look, control, here)
-        typical = typical_data(judge, look, control, np.array([control]), here)[design.trial_arms.names[0]]
+        _refuse_settled_data(stopping, look, control, here)
+        stretches = approximate_stretches(stopping, look, control, here)
+        typical = typical_data(stopping, look, control, np.array([control]), here)[design.trial_arms.names[0]]
         where = ", ".join(f"{name} {np.ravel(value)[0]:.4g}" for name, value in typical.items())
         arm = "" if design.trial_arms.is_single else f" in the {design.labels.arms.get('c', 'control')} arm"
         lead = f"Approximately, with {where}{arm} at no effect"
-        frames.append(look_frame(judge, look, np.array([control]), stretches, np.array([True]), lead))
+        frames.append(look_frame(stopping, look, np.array([control]), stretches, np.array([True]), lead))
     return frames
 
 
-def _estimate_looks(judge: Judge, errors: TypicalErrors) -> list[pl.DataFrame]:
+def _estimate_looks(stopping: StoppingRule, errors: TypicalErrors) -> list[pl.DataFrame]:
     frames = []
     for look, error in enumerate(errors.values):
         if not math.isfinite(error):
@@ -308,20 +316,20 @@ def _estimate_looks(judge: Judge, errors: TypicalErrors) -> list[pl.DataFrame]:
                 "typical boundary. Give another scenario as effect, or give standard_error."
             )
         lead = (
-            f"Approximately, at a standard error of {error:.3g} for the {link_label(judge.plan.design)} "
+            f"Approximately, at a standard error of {error:.3g} for the {link_label(stopping.plan.design)} "
             f"({errors.source})"
         )
         frame = look_frame(
-            judge, look, np.array([error]), estimate_stretches(judge, look, error), np.array([True]), lead
+            stopping, look, np.array([error]), estimate_stretches(stopping, look, error), np.array([True]), lead
         )
         frames.append(frame.rename({"control": "standard_error"}))
     return frames
 
 
-def _refuse_settled_data(judge: Judge, look: int, control: float, assumed: Mapping[str, float]) -> None:
+def _refuse_settled_data(stopping: StoppingRule, look: int, control: float, assumed: Mapping[str, float]) -> None:
     """Refuse stated values that, with the schedule, leave nothing in the data to vary."""
-    parameter = judge.plan.design.description.parameter
-    data = typical_data(judge, look, control, parameter.unlink(parameter.link(control) + np.array([-1, 1])), assumed)
+    parameter = stopping.plan.design.description.parameter
+    data = typical_data(stopping, look, control, parameter.unlink(parameter.link(control) + np.array([-1, 1])), assumed)
     if assumed and all(np.ptp(value) <= _SAME * np.abs(value).max() for value in data["t"].values()):
         raise InputError(
             f"With {' and '.join(assumed)} stated, the data at each look are settled, so there is no boundary to "

@@ -12,7 +12,7 @@ from ..inputs.decision import ALL_RULES
 from ..rules.staircase.intervals import spans_above
 from ..rules.staircase.regions import Edges, Region, beyond, edges_of, intersection
 from ..rules.staircase.roots import crossings
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..rules.verdicts import BITS, EFFICACY, FUTILITY, VERDICTS
 
 # An estimate is sought no farther than a ratio can be held, or than this many standard errors.
@@ -127,29 +127,31 @@ def _between(marked: Array) -> Array:
     return np.logical_or.accumulate(marked, axis=1) & np.logical_or.accumulate(marked[:, ::-1], axis=1)[:, ::-1]
 
 
-def typical_data(judge: Judge, look: int, control: float, treatment: Array, assumed: Mapping[str, float]) -> Any:
+def typical_data(
+    stopping: StoppingRule, look: int, control: float, treatment: Array, assumed: Mapping[str, float]
+) -> Any:
     """The data of each arm that would give these estimates of the parameters."""
-    design, parameter = judge.plan.design, {"c": np.full(len(treatment), control), "t": treatment}
-    data = judge.model.plugin.call("typical_data", parameter=parameter, look=look + 1, design=design, stated=assumed)
+    design, parameter = stopping.plan.design, {"c": np.full(len(treatment), control), "t": treatment}
+    data = stopping.model.plugin.call("typical_data", parameter=parameter, look=look + 1, design=design, stated=assumed)
     return {arm: data[arm] for arm in design.trial_arms.names}
 
 
-def approximate_stretches(judge: Judge, look: int, control: float, assumed: Mapping[str, float]) -> Stretches:
+def approximate_stretches(stopping: StoppingRule, look: int, control: float, assumed: Mapping[str, float]) -> Stretches:
     """A look's stretches, in the treatment parameter that typical data would show."""
-    parameter, sign = judge.plan.design.description.parameter, judge.model.sign
+    parameter, sign = stopping.plan.design.description.parameter, stopping.model.sign
     reach = 30.0 if np.isfinite(parameter.range.low) else 1e100
 
     def data(linked: Array) -> Any:
-        return typical_data(judge, look, control, parameter.unlink(linked), assumed)
+        return typical_data(stopping, look, control, parameter.unlink(linked), assumed)
 
-    linked, verdicts = _edges(judge, look, _Axis(data, parameter.link(control), 0.1, reach))
+    linked, verdicts = _edges(stopping, look, _Axis(data, parameter.link(control), 0.1, reach))
     positions = np.where(np.isfinite(linked), sign * parameter.unlink(sign * linked), linked)
     return Stretches.between(Edges(positions, verdicts), sign)
 
 
-def estimate_stretches(judge: Judge, look: int, standard_error: float) -> Stretches:
+def estimate_stretches(stopping: StoppingRule, look: int, standard_error: float) -> Stretches:
     """Under a prior on the effect: a look's stretches in the estimate, on its link scale, at one standard error."""
-    design = judge.plan.design
+    design = stopping.plan.design
 
     def data(estimate: Array) -> Any:
         fixed = {"standard_error": standard_error, "size": float(design.schedule[look])}
@@ -157,7 +159,7 @@ def estimate_stretches(judge: Judge, look: int, standard_error: float) -> Stretc
 
     reach = _LARGEST_LOG if design.scale.is_ratio else _FARTHEST_ERRORS * standard_error
     axis = _Axis(data, design.scale.link(design.delta_null), standard_error, reach)
-    return Stretches.between(_edges(judge, look, axis), judge.model.sign)
+    return Stretches.between(_edges(stopping, look, axis), stopping.model.sign)
 
 
 class _Axis(NamedTuple):
@@ -169,21 +171,21 @@ class _Axis(NamedTuple):
     reach: float
 
 
-def _edges(judge: Judge, look: int, axis: _Axis) -> Edges:
+def _edges(stopping: StoppingRule, look: int, axis: _Axis) -> Edges:
     regions = {
-        BITS[rule]: intersection([_region(judge, condition, axis) for condition in conditions])
-        for rule, conditions in judge.rules.tested(look).items()
+        BITS[rule]: intersection([_region(stopping, condition, axis) for condition in conditions])
+        for rule, conditions in stopping.rules.tested(look).items()
     }
     return edges_of(regions, 1)
 
 
-def _region(judge: Judge, condition: Condition, axis: _Axis) -> Region:
+def _region(stopping: StoppingRule, condition: Condition, axis: _Axis) -> Region:
     """Where one condition holds along an axis."""
-    sign = judge.model.sign
+    sign = stopping.model.sign
     start, step, reach = np.array([sign * axis.start], dtype=float), np.array([axis.step]), axis.reach
 
     def measure(y: Array, threshold: float) -> Array:
-        return judge.measure(axis.data(sign * y), threshold)
+        return stopping.measure(axis.data(sign * y), threshold)
 
     def cut(threshold: float, level: float) -> Array:
         bounds = start - reach, start + reach

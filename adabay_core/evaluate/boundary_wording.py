@@ -8,22 +8,22 @@ from ..base.arrays import Array
 from ..display.numbers import number, words
 from ..inputs.decision import ALL_RULES, binding_label, rule_label
 from ..inputs.wording import effect_unit
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from .boundary_regions import FAVOURABLE, WAYS, Span, Stretches
 
 #: The observed effect at some values of the treatment statistic.
 Observed = Callable[[Array], Array]
 
 
-def describe_look(judge: Judge, look: int, stretches: Stretches, row: int, observed: Observed) -> str:
+def describe_look(stopping: StoppingRule, look: int, stretches: Stretches, row: int, observed: Observed) -> str:
     """What each result leads to at one control value. Every span of every rule is named."""
-    design, rules = judge.plan.design, judge.rules
+    design, rules = stopping.plan.design, stopping.rules
     spans = {outcome: stretches.spans(row, outcome) for outcome in WAYS}
     is_last, ending = look == design.n_looks - 1, []
     if is_last:
         futility_is_the_rest = not spans["inconclusive"] and bool(spans["futility"])
         # With two arms and no rule but efficacy at the end, results have no finer word than futility for a failure.
-        one_failure = _has_one_failure(judge) and not design.trial_arms.is_single
+        one_failure = _has_one_failure(stopping) and not design.trial_arms.is_single
         if futility_is_the_rest or one_failure:
             spans["futility"], ending = [], ["every other result is futile"]
         elif spans["inconclusive"]:
@@ -31,15 +31,15 @@ def describe_look(judge: Judge, look: int, stretches: Stretches, row: int, obser
     elif any(rules.stop_enrolment) and spans["inconclusive"]:
         ending = ["otherwise go on"]
     if design.trial_arms.is_single:
-        clauses = [_single_arm_clause(judge, look, rule, spans[rule]) for rule in ALL_RULES if spans[rule]]
+        clauses = [_single_arm_clause(stopping, look, rule, spans[rule]) for rule in ALL_RULES if spans[rule]]
         if not clauses:
             return "no result shows efficacy" if is_last else "continue, whatever the result"
         return "; ".join(clauses + ending)
     clauses = []
     for rule in ALL_RULES:
         if spans[rule]:
-            where = ", or at ".join(_two_arm_span(judge, rule, span, observed) for span in spans[rule])
-            clauses.append(f"{rule if is_last else rule_label(judge.plan.decision, rule)} at {where}")
+            where = ", or at ".join(_two_arm_span(stopping, rule, span, observed) for span in spans[rule])
+            clauses.append(f"{rule if is_last else rule_label(stopping.plan.decision, rule)} at {where}")
         elif rule == "stop_enrolment":
             clauses += ["no result stops enrolment alone"] if rule in rules.tested(look) else []
         elif rule == "efficacy" or (not is_last and (rule == "futility" or rule in rules.tested(look))):
@@ -47,14 +47,14 @@ def describe_look(judge: Judge, look: int, stretches: Stretches, row: int, obser
     return "; ".join(clauses + ending)
 
 
-def _has_one_failure(judge: Judge) -> bool:
-    rules = judge.rules
+def _has_one_failure(stopping: StoppingRule) -> bool:
+    rules = stopping.rules
     return not (any(rules.harm) or any(rules.equivalence) or rules.has_interval_aim or rules.final)
 
 
-def _two_arm_span(judge: Judge, rule: str, span: Span, observed: Observed) -> str:
-    staircase = judge.model.staircase
-    upwards = span.to_greatest and (not span.from_least or (rule in FAVOURABLE) == (judge.model.sign > 0))
+def _two_arm_span(stopping: StoppingRule, rule: str, span: Span, observed: Observed) -> str:
+    staircase = stopping.model.staircase
+    upwards = span.to_greatest and (not span.from_least or (rule in FAVOURABLE) == (stopping.model.sign > 0))
     if upwards:
         template, ends = ">= {}", [span.low]
     elif span.from_least:
@@ -66,7 +66,7 @@ def _two_arm_span(judge: Judge, rule: str, span: Span, observed: Observed) -> st
     if not np.isfinite(ends).all():
         return "any result"
     effects = observed(np.array(ends))
-    design = judge.plan.design
+    design = stopping.plan.design
     arm, unit = design.labels.arms.get("t", "treatment"), effect_unit(design)
     effect = f"an observed {words(design.effect_scale)} {template.format(*(f'{x:.4g}' for x in effects))}"
     effect += f" {unit}" if unit else ""
@@ -78,21 +78,21 @@ def _two_arm_span(judge: Judge, rule: str, span: Span, observed: Observed) -> st
     return f"a {arm} {design.description.parameter.label} {template.format(*map(number, ends))}"
 
 
-def _single_arm_clause(judge: Judge, look: int, rule: str, spans: list[Span]) -> str:
+def _single_arm_clause(stopping: StoppingRule, look: int, rule: str, spans: list[Span]) -> str:
     if spans[0].from_least and spans[0].to_greatest:
         when = "whatever the result"
     else:
-        when = f"if {_single_arm_result(judge, look, spans)}"
-    if look == judge.plan.design.n_looks - 1:
+        when = f"if {_single_arm_result(stopping, look, spans)}"
+    if look == stopping.plan.design.n_looks - 1:
         return f"conclude {rule} {when}"
     if rule == "stop_enrolment":
         return f"stop enrolment {when}"
-    return f"stop for {rule} {when}" + ("" if rule == "efficacy" else f" ({binding_label(judge.plan.decision)})")
+    return f"stop for {rule} {when}" + ("" if rule == "efficacy" else f" ({binding_label(stopping.plan.decision)})")
 
 
-def _single_arm_result(judge: Judge, look: int, spans: list[Span]) -> str:
+def _single_arm_result(stopping: StoppingRule, look: int, spans: list[Span]) -> str:
     """Some results as a clinician says them, such as "3 or fewer of 13 respond"."""
-    design, staircase = judge.plan.design, judge.model.staircase
+    design, staircase = stopping.plan.design, stopping.model.staircase
     size = number(design.schedule[look], 7)
     if staircase is None or not staircase.discrete:
         name = staircase.statistic if staircase else design.description.parameter.label

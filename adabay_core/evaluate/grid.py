@@ -20,7 +20,7 @@ from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, arm_keys, as_scenario, true_effect
 from ..inputs.wording import effect_label
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 
 MAX_SCENARIOS = 100_000
@@ -81,7 +81,7 @@ def evaluate_grid(
 def evaluate_scenarios(plan: Plan, scenarios: Sequence[Scenario], settings: Settings) -> list[OperatingCharacteristics]:
     """The result at each point of a grid, with the cautions that hold for the grid."""
     cautions = _cautions(plan, scenarios)
-    return [with_cautions(oc, cautions) for oc in evaluate_all(Judge(plan), scenarios, settings)]
+    return [with_cautions(oc, cautions) for oc in evaluate_all(StoppingRule(plan), scenarios, settings)]
 
 
 def grid_frame(scenarios: Sequence[Scenario], results: Sequence[OperatingCharacteristics]) -> pl.DataFrame:

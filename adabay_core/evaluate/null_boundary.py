@@ -24,7 +24,7 @@ from ..inputs.plan import Plan
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
 from ..inputs.stages import ratios_of
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 
 # The curve is an average over the data's distribution, so it has no feature narrower than a standard
 # error. Points this many standard errors apart therefore see every peak.
@@ -78,39 +78,45 @@ def is_within(effect: float, low: float, high: float) -> bool:
 class NullBoundary:
     """``others`` are the scenario keys besides the parameters; ``given``, the control values of the user's nulls."""
 
-    judge: Judge
+    stopping: StoppingRule
     others: Mapping[str, Any]
     given: tuple[float, ...]
     #: The true effect all along the boundary.
     effect: float
 
     @classmethod
-    def all_of(cls, judge: Judge, others: Mapping[str, Any], given: tuple[float, ...] = ()) -> list["NullBoundary"]:
+    def all_of(
+        cls, stopping: StoppingRule, others: Mapping[str, Any], given: tuple[float, ...] = ()
+    ) -> list["NullBoundary"]:
         """One for each null effect."""
-        return [cls(judge, others, given, effect) for effect in _null_effects(judge.plan)]
+        return [cls(stopping, others, given, effect) for effect in _null_effects(stopping.plan)]
 
     @classmethod
-    def through(cls, judge: Judge, nulls: Sequence[Scenario]) -> list["NullBoundary"]:
+    def through(cls, stopping: StoppingRule, nulls: Sequence[Scenario]) -> list["NullBoundary"]:
         """Those of each distinct set of other settings, among the nulls that have one parameter an arm."""
-        nulls = [null for null in nulls if has_one_control(null, judge)]
-        by_arm = arm_keys(judge.plan.design)
+        nulls = [null for null in nulls if has_one_control(null, stopping)]
+        by_arm = arm_keys(stopping.plan.design)
         others = [{key: x for key, x in null.values.items() if key not in by_arm} for null in nulls]
         boundaries = []
         for index, shared in enumerate(others):
             if shared not in others[:index]:
                 alike = [null for null, own in zip(nulls, others, strict=True) if own == shared]
-                boundaries += cls.all_of(judge, shared, tuple(_place_of(null, judge.plan.design) for null in alike))
+                boundaries += cls.all_of(
+                    stopping, shared, tuple(_place_of(null, stopping.plan.design) for null in alike)
+                )
         return boundaries
 
     @property
     def is_by_arm(self) -> bool:
         """Whether its trials are followed arm by arm, which is always by simulation."""
-        drifts = "drift" not in self.judge.plan.design.description.scenario_options and np.any(self.others.get("drift"))
-        return self.judge.plan.is_by_arm or bool(drifts)
+        drifts = "drift" not in self.stopping.plan.design.description.scenario_options and np.any(
+            self.others.get("drift")
+        )
+        return self.stopping.plan.is_by_arm or bool(drifts)
 
     def treatment(self, control: Any, arm: str | None = None) -> Any:
         """A treatment arm's parameter at the null, by default the last's. With no control, all arms are alike."""
-        design, arms = self.judge.plan.design, self.judge.plan.design.trial_arms
+        design, arms = self.stopping.plan.design, self.stopping.plan.design.trial_arms
         if arms.are_several and not arms.has_control:
             return control
         design = pair_design(design, arm or arms.names[-1]) if arms.are_several else design
@@ -118,24 +124,24 @@ class NullBoundary:
 
     def scenario(self, control: float) -> Scenario:
         """The null at a true control value. A single arm's scenario names only the treatment's value there."""
-        plan = self.judge.plan
+        plan = self.stopping.plan
         values = {
             parameter_key(plan.design, arm): self._parameter(control, arm) for arm in plan.design.trial_arms.names
         }
         return as_scenario({**values, **self.others}, plan.design, plan.accrual)
 
     def _parameter(self, control: Any, arm: str) -> Any:
-        return control if arm == control_arm(self.judge.plan.design) else self.treatment(control, arm)
+        return control if arm == control_arm(self.stopping.plan.design) else self.treatment(control, arm)
 
     @property
     def _compared(self) -> tuple[str, ...]:
         """The control, even an external one, and the treatment arms."""
-        arms = self.judge.plan.design.trial_arms
+        arms = self.stopping.plan.design.trial_arms
         return arms.names if arms.are_several else ARMS
 
     def feasible(self, control: Any) -> tuple[float, float]:
         """The part of the range where the treatment parameter is possible too."""
-        design = self.judge.plan.design
+        design = self.stopping.plan.design
         allowed = design.description.parameter.range
         ends = allowed.check_each("control", control) if is_list(control) else ()
         if len(ends) != 2 or ends[0] > ends[1]:
@@ -143,7 +149,7 @@ class NullBoundary:
         tried = np.linspace(ends[0], ends[1], 1001)
         possible = tried[allowed.holds(self.treatment(tried))]
         if not len(possible):
-            null = "an effect of" if self.judge.rules.has_interval_aim else "delta_null ="
+            null = "an effect of" if self.stopping.rules.has_interval_aim else "delta_null ="
             raise InputError(
                 f"control is {show(control)}, but at {null} {self.effect:g} no treatment parameter there is possible. "
                 "Move the range."
@@ -158,7 +164,7 @@ class NullBoundary:
 
     def reach(self, standard_errors: float) -> float:
         """On the link scale: a doubling of the odds or the rate or, for a mean, some standard errors of the effect."""
-        allowed = self.judge.plan.design.description.parameter.range
+        allowed = self.stopping.plan.design.description.parameter.range
         if math.isfinite(allowed.low) or math.isfinite(allowed.high):
             return math.log(2)
         errors = [self._standard_error(np.array(self.given[:1]), arm)[0] for arm in self._compared[:2]]
@@ -166,7 +172,7 @@ class NullBoundary:
 
     def link_step(self, value: float, arm: str, standard_errors: float) -> float:
         """On the link scale: so many standard errors of the difference between two arms like this one."""
-        parameter = self.judge.plan.design.description.parameter
+        parameter = self.stopping.plan.design.description.parameter
         error = math.sqrt(2) * self._standard_error(np.array([value]), arm)[0]
         if not (math.isfinite(parameter.range.low) or math.isfinite(parameter.range.high)):
             return standard_errors * (error or max(1.0, abs(value)) / 4)
@@ -177,7 +183,7 @@ class NullBoundary:
 
     def moved(self, control: float, step: float) -> float:
         """A control value, moved along the link scale."""
-        parameter = self.judge.plan.design.description.parameter
+        parameter = self.stopping.plan.design.description.parameter
         with np.errstate(all="ignore"):
             return float(parameter.unlink(parameter.link(np.float64(control)) + step))
 
@@ -187,12 +193,12 @@ class NullBoundary:
 
     def plausible(self) -> tuple[float, float]:
         """The feasible part of the central interval of an external control's prior."""
-        prior = self.judge.plan.prior.arms["c"]
+        prior = self.stopping.plan.prior.arms["c"]
         return self.feasible([float(prior.ppf(tail)) for tail in ((1 - PLAUSIBLE) / 2, (1 + PLAUSIBLE) / 2)])
 
     def exact_points(self, low: float, high: float, least: int) -> Array:
         """Control values that are evenly spaced in standard errors."""
-        require_exact(self.judge)
+        require_exact(self.stopping)
         if low == high:
             return np.array([low])
         probes = _crowding_the_ends(low, high, 65)
@@ -220,7 +226,7 @@ class NullBoundary:
         """A limited number of control values: spread over the range, and closer near each component of a prior."""
         if low == high:
             return np.array([low])
-        positive = self.judge.plan.design.description.parameter.range.low == 0 < low
+        positive = self.stopping.plan.design.description.parameter.range.low == 0 < low
         even = (np.geomspace if positive else np.linspace)(low, high, 1001)
         components = self._components(even)
         offsets = np.sinh(np.linspace(-12, 12, 241))
@@ -236,9 +242,9 @@ class NullBoundary:
     def _components(self, controls: Array) -> list[tuple[float, float]]:
         """For each prior component: the control value at its centre, and the spread of the data that it predicts."""
         components = []
-        for arm in self._compared if self.judge.plan.prior.effect is None else ():
+        for arm in self._compared if self.stopping.plan.prior.effect is None else ():
             values = self._parameter(controls, arm)
-            for component in self.judge.plan.prior.arms[arm].components:
+            for component in self.stopping.plan.prior.arms[arm].components:
                 with np.errstate(all="ignore"):
                     below, median, above = component.distribution().ppf([0.16, 0.5, 0.84])
                     nearest = np.clip([median], values[0], values[-1])
@@ -252,7 +258,7 @@ class NullBoundary:
 
     def _standard_error(self, values: Array, arm: str) -> Array:
         """That of an arm's estimate at the last look, or 0 if it has no patients or the plugin does not tell."""
-        design, plugin = self.judge.plan.design, self.judge.model.plugin
+        design, plugin = self.stopping.plan.design, self.stopping.model.plugin
         if arm not in design.trial_arms.names:
             return np.zeros(len(values))
         arms, ratios = design.trial_arms, ratios_of(design)
@@ -264,14 +270,14 @@ class NullBoundary:
                 information = plugin.call("describe_information", options={} if sigma is None else {"sigma": sigma})
                 return np.ones(len(values)) / np.sqrt(share * design.schedule[-1] * information.per_unit(values))
         with suppress(NotExact):
-            require_exact(self.judge)
-            if self.judge.model.require_staircase().kind == "average":
+            require_exact(self.stopping)
+            if self.stopping.model.require_staircase().kind == "average":
                 return np.array([self._moments(x, arm)[1] / design.arm_sizes[arm][-1] for x in values])
         return np.zeros(len(values))
 
     def _moments(self, control: float, arm: str) -> tuple[float, float]:
-        size = self.judge.plan.design.arm_sizes[arm][-1]
-        distribution = total_distribution(self.judge, self.scenario(control).truth, arm, size)
+        size = self.stopping.plan.design.arm_sizes[arm][-1]
+        distribution = total_distribution(self.stopping, self.scenario(control).truth, arm, size)
         if isinstance(distribution, Gaussian):
             return distribution.mean, distribution.sd
         values = distribution.first + np.arange(len(distribution.probabilities))
@@ -281,8 +287,8 @@ class NullBoundary:
 
 def feasible_parts(boundaries: Sequence[NullBoundary], control: Any) -> list[tuple[NullBoundary, tuple[float, float]]]:
     """Check a user's control range. Returns each boundary that has a part within it, and that part."""
-    _refuse_goal(boundaries[0].judge)
-    refuse_vector_control(boundaries[0].judge.plan.design)
+    _refuse_goal(boundaries[0].stopping)
+    refuse_vector_control(boundaries[0].stopping.plan.design)
     parts, errors = [], []
     for boundary in boundaries:
         try:
@@ -303,11 +309,11 @@ def refuse_vector_control(design: Design) -> None:
         )
 
 
-def _refuse_goal(judge: Judge) -> None:
-    design = judge.plan.design
+def _refuse_goal(stopping: StoppingRule) -> None:
+    design = stopping.plan.design
     if (goal := design.trial_arms.goal) is None:
         return
-    values = [boundary.treatment(goal) for boundary in NullBoundary.all_of(judge, {})]
+    values = [boundary.treatment(goal) for boundary in NullBoundary.all_of(stopping, {})]
     possible = [f"{value:.6g}" for value in values if design.description.parameter.range.holds(value)]
     null = f", {parameter_key(design, 't')} = {' or '.join(possible)}" if possible else ""
     raise InputError(
@@ -317,9 +323,9 @@ def _refuse_goal(judge: Judge) -> None:
     )
 
 
-def has_one_control(scenario: Scenario, judge: Judge) -> bool:
+def has_one_control(scenario: Scenario, stopping: StoppingRule) -> bool:
     """Whether a scenario has a single parameter in each arm, and so a place along the boundary."""
-    design = judge.plan.design
+    design = stopping.plan.design
     if vector_control(design):
         return False
     stated = {arm for key, (_, arm) in arm_keys(design).items() if key in scenario.values} == {*design.trial_arms.names}

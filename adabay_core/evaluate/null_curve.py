@@ -15,7 +15,7 @@ from ..engine.method import evaluate, evaluate_all
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.shortcuts.exact.recursion import NotExact, Recursion
 from ..inputs.scenario import Scenario
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.progress import counter
 from ..workers.settings import Settings
 from .null_boundary import LEAST_POINTS, NullBoundary, feasible_parts, whose_value
@@ -59,7 +59,7 @@ class NullCurve:
         """Evaluate these control values."""
         new = [x for x in dict.fromkeys(map(float, points)) if x not in self.found]
         if new:
-            results = evaluate_all(self.boundary.judge, [self.boundary.scenario(x) for x in new], self._settings)
+            results = evaluate_all(self.boundary.stopping, [self.boundary.scenario(x) for x in new], self._settings)
             self.found.update(zip(new, results, strict=True))
 
     def cover(self, low: float, high: float, least: int = LEAST_POINTS) -> None:
@@ -74,7 +74,7 @@ class NullCurve:
 
     def widen(self, step: float) -> list[str]:
         """Move one end outwards while the curve rises towards it. Returns a note if it never stops rising."""
-        design = self.boundary.judge.plan.design
+        design = self.boundary.stopping.plan.design
         for _ in range(_EXACT_WIDENINGS if self.exact else _SIMULATED_WIDENINGS):
             if not self._rises(step):
                 return []
@@ -129,7 +129,7 @@ class NullCurve:
         control = self.summits()[0]
         if self.found[control].method == "exact":
             return self.found[control]
-        return evaluate(self.boundary.judge, self.boundary.scenario(control), self._confirming)
+        return evaluate(self.boundary.stopping, self.boundary.scenario(control), self._confirming)
 
     def _points(self, low: float, high: float, least: int) -> Array:
         boundary = self.boundary
@@ -138,14 +138,14 @@ class NullCurve:
                 points = boundary.exact_points(low, high, least)
                 # A lattice that is too large must be noticed before so many points are simulated in its place.
                 for x in (points[len(points) // 2], high):
-                    Recursion(boundary.judge, boundary.scenario(x).truth)
+                    Recursion(boundary.stopping, boundary.scenario(x).truth)
                 self.thinned |= len(points) > self._most_points
                 return boundary.simulated_points(low, high, min(least, _POINTS_IF_THINNED)) if self.thinned else points
         return boundary.simulated_points(low, high, min(least, _POINTS_BY_ARM) if boundary.is_by_arm else least)
 
     def _is_costly(self, control: float) -> bool:
         """Whether the exact sum is large there. Each doubling of a rate makes it several times as long."""
-        return self.exact and Recursion(self.boundary.judge, self.boundary.scenario(control).truth).is_large
+        return self.exact and Recursion(self.boundary.stopping, self.boundary.scenario(control).truth).is_large
 
     def _end(self, step: float) -> float:
         return self._laid[-1] if step > 0 else self._laid[0]
@@ -164,19 +164,19 @@ class NullCurve:
 
     def _minus_alpha(self, x: float, count: Callable[[], object]) -> float:
         quiet = attrs.evolve(self._settings, executor=None, progress=False)
-        self.found[float(x)] = oc = evaluate(self.boundary.judge, self.boundary.scenario(x), quiet)
+        self.found[float(x)] = oc = evaluate(self.boundary.stopping, self.boundary.scenario(x), quiet)
         count()
         return -oc.alpha
 
 
 def null_curves(
-    judge: Judge, control: Any, others: Mapping[str, Any] | Sequence[Scenario], settings: Settings
+    stopping: StoppingRule, control: Any, others: Mapping[str, Any] | Sequence[Scenario], settings: Settings
 ) -> list[NullCurve]:
     """The curves over a range, with their peaks found."""
     if isinstance(others, Mapping):
-        boundaries = NullBoundary.all_of(judge, others)
+        boundaries = NullBoundary.all_of(stopping, others)
     else:
-        boundaries = NullBoundary.through(judge, others) or NullBoundary.all_of(judge, {})
+        boundaries = NullBoundary.through(stopping, others) or NullBoundary.all_of(stopping, {})
     curves = []
     for boundary, ends in feasible_parts(boundaries, control):
         curves.append(item := NullCurve(boundary, settings))

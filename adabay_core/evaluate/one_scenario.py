@@ -22,7 +22,7 @@ from ..inputs.design import DesignLike
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, as_scenario
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 
 
@@ -108,7 +108,7 @@ def evaluate_design(
         plan = plan_on(view, decision)
         cautions, oc = cautions_about(plan, [] if cached is None else [cached]), rescore(view, decision, settings)
         with suppress(InputError):  # a cache holds no counts of events, and may lack the callback that a pilot needs
-            oc = oc if cached is None else with_approximation_notes(oc, Judge(plan), cached)
+            oc = oc if cached is None else with_approximation_notes(oc, StoppingRule(plan), cached)
         return with_cautions(oc, cautions)
     if look_subset is not None:
         raise InputError("look_subset picks among a cache's looks. Without a cache, give the design those looks alone.")
@@ -123,16 +123,16 @@ def evaluate_design(
     settings = Settings.read(method, n_trials, seed, cores, executor, keep_trials, progress)
     settings = attrs.evolve(settings, estimates=flag("estimates", estimates))
     cautions = cautions_about(plan, [scenario])
-    return with_cautions(evaluate(Judge(plan), scenario, settings), cautions)
+    return with_cautions(evaluate(StoppingRule(plan), scenario, settings), cautions)
 
 
 @gathered_warnings()
 def evaluate_named(
-    judge: Judge, scenarios: Mapping[str, Scenario], settings: Settings
+    stopping: StoppingRule, scenarios: Mapping[str, Scenario], settings: Settings
 ) -> dict[str, OperatingCharacteristics]:
     """Evaluate a design file's scenarios, with every caution about them."""
-    shared = [] if judge.rules.has_interval_aim else wrong_side(judge.plan.design, scenarios)
-    shared += rounded_nulls(judge.plan, scenarios)
-    cautions = [[*shared, *cautions_about(judge.plan, [scenario])] for scenario in scenarios.values()]
-    results = evaluate_all(judge, list(scenarios.values()), settings)
+    shared = [] if stopping.rules.has_interval_aim else wrong_side(stopping.plan.design, scenarios)
+    shared += rounded_nulls(stopping.plan, scenarios)
+    cautions = [[*shared, *cautions_about(stopping.plan, [scenario])] for scenario in scenarios.values()]
+    results = evaluate_all(stopping, list(scenarios.values()), settings)
     return dict(zip(scenarios, map(with_cautions, results, cautions), strict=True))

@@ -46,7 +46,7 @@ class _Layout(NamedTuple):
     effect: float | None = None
 
     def scenario(self) -> Scenario:
-        boundary, plan = self.boundary, self.boundary.judge.plan
+        boundary, plan = self.boundary, self.boundary.stopping.plan
         values = dict(boundary.scenario(self.control).values)
         rest = boundary if self.effect is None else attrs.evolve(boundary, effect=self.effect)
         for arm in set(plan.design.trial_arms.treatments) - set(self.tied):
@@ -77,11 +77,11 @@ def worst_partial_null(
     ``places`` are control values on a boundary. Each choice of null arms is tried at the first. The worst choice is
     then tried with the other arms nearer, and then at the other places.
     """
-    if not places or not places[0][0].judge.plan.design.trial_arms.are_several:
+    if not places or not places[0][0].stopping.plan.design.trial_arms.are_several:
         return None
     n = min(computation.n_trials, max(round(_RANKING_SHARE * computation.n_trials), _RANKING_TRIALS))
     few, errors = attrs.evolve(computation, n_trials=n, progress=False), dict[int, tuple[int, _Layout]]()
-    plan = places[0][0].judge.plan
+    plan = places[0][0].stopping.plan
 
     def highest(layouts: Iterable[_Layout]) -> _Layout | None:
         for layout in layouts:
@@ -96,7 +96,7 @@ def worst_partial_null(
         nearer = [worst._replace(gap=math.copysign(gap, worst.gap)) for gap in _NEARER if worst.gap]
         worst = highest(nearer) or worst
         worst = highest([worst._replace(boundary=boundary, control=x) for boundary, x in places[1:]]) or worst
-        return evaluate(worst.boundary.judge, worst.scenario(), confirming)
+        return evaluate(worst.boundary.stopping, worst.scenario(), confirming)
 
 
 def is_global_null(oc: OperatingCharacteristics) -> bool:
@@ -122,7 +122,7 @@ def partial_null_in_words(oc: OperatingCharacteristics) -> str:
 
 def _layouts(boundary: NullBoundary, control: float) -> list[_Layout]:
     """The rest are far worse and, with a control, far better. If the aim is an interval, they go in and around it."""
-    plan = boundary.judge.plan
+    plan = boundary.stopping.plan
     has_control, benefit = plan.design.trial_arms.has_control, 1 if plan.design.alternative == "greater" else -1
     rests: list[tuple[float, float | None]] = [(-benefit * _FAR, None), *([(benefit * _FAR, None)] * has_control)]
     if interval := plan.rules.claimed_interval:
@@ -139,7 +139,7 @@ def _layouts(boundary: NullBoundary, control: float) -> list[_Layout]:
 
 def _subsets(boundary: NullBoundary, least: int) -> list[tuple[str, ...]]:
     """The choices of at least so many treatment arms, but not all. Among arms that are alike, only the number tells."""
-    arms = boundary.judge.plan.design.trial_arms.treatments
+    arms = boundary.stopping.plan.design.trial_arms.treatments
     traits = [_traits(boundary, arm) for arm in arms]
     kinds: dict[int, list[str]] = {}
     for arm, own in zip(arms, traits, strict=True):
@@ -155,7 +155,7 @@ def _subsets(boundary: NullBoundary, least: int) -> list[tuple[str, ...]]:
 
 def _traits(boundary: NullBoundary, arm: str) -> tuple[Any, ...]:
     """All that can make one treatment arm unlike another. A user's allocation function may tell any two apart."""
-    plan = boundary.judge.plan
+    plan = boundary.stopping.plan
     design, arms = plan.design, plan.design.trial_arms
     index, is_own = arms.names.index(arm), any(callable(x) for x in attrs.astuple(arms.allocation, recurse=False))
     truth = {key: x[arm] for key, x in boundary.others.items() if isinstance(x, dict) and arm in x}

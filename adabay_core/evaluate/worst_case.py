@@ -27,7 +27,7 @@ from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, other_values, parameter_key
 from ..inputs.wording import alpha_label, futility_in_alpha
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 from .grid import grid_frame
 from .null_boundary import PLAUSIBLE, NullBoundary, control_arm, refuse_vector_control, whose_value
@@ -180,29 +180,29 @@ def max_type_i_error(
     settings = Settings.read(method, n_trials, seed, cores, executor, False, progress)
     refuse_vector_control(plan.design)
     cautions = cautions_about(plan)
-    worst = worst_case(Judge(plan), control, other_values(effect, plan.design), settings)
+    worst = worst_case(StoppingRule(plan), control, other_values(effect, plan.design), settings)
     return attrs.evolve(worst, notes=(*cautions, *worst.notes))
 
 
 @gathered_warnings()
 def worst_case(
-    judge: Judge, control: Any, others: Mapping[str, Any] | Sequence[Scenario], settings: Settings
+    stopping: StoppingRule, control: Any, others: Mapping[str, Any] | Sequence[Scenario], settings: Settings
 ) -> WorstCase:
     """Search a range of a checked plan's null boundary, with these other settings or with those of each null."""
-    return _worst_of([(item, []) for item in null_curves(judge, control, others, settings)], settings)
+    return _worst_of([(item, []) for item in null_curves(stopping, control, others, settings)], settings)
 
 
 @gathered_warnings()
-def default_worst_case(judge: Judge, nulls: Sequence[Scenario], settings: Settings) -> WorstCase | None:
+def default_worst_case(stopping: StoppingRule, nulls: Sequence[Scenario], settings: Settings) -> WorstCase | None:
     """The worst over a range around the nulls' control values, which is widened until the curve turns or flattens.
 
     An external control's curve never turns, so its range is the plausible one. The result is ``None`` for a design
     with a goal, if no null has a single parameter in each arm, or if no such range can be evaluated.
     """
-    arms, found = judge.plan.design.trial_arms, []
-    if arms.goal is not None or vector_control(judge.plan.design):
+    arms, found = stopping.plan.design.trial_arms, []
+    if arms.goal is not None or vector_control(stopping.plan.design):
         return None
-    for boundary in NullBoundary.through(judge, nulls):
+    for boundary in NullBoundary.through(stopping, nulls):
         with suppress(InputError):  # a default range that cannot be evaluated is no fault of the user's
             item = NullCurve(
                 boundary, settings, _DEFAULT_TRIALS_BY_ARM if boundary.is_by_arm else None, _DEFAULT_EXACT_POINTS
@@ -254,9 +254,9 @@ def _higher_as_run(results: Sequence[OperatingCharacteristics]) -> list[str]:
 def _frame(item: NullCurve) -> pl.DataFrame:
     boundary, points = item.boundary, sorted(item.found)
     frame = grid_frame([boundary.scenario(x) for x in points], [item.found[x] for x in points])
-    design = boundary.judge.plan.design
+    design = boundary.stopping.plan.design
     if design.trial_arms.is_single:
         frame.insert_column(0, pl.Series(parameter_key(design, "c"), points))
-    if design.trial_arms.is_single or boundary.judge.rules.has_interval_aim:
+    if design.trial_arms.is_single or boundary.stopping.rules.has_interval_aim:
         frame = frame.with_columns(effect=pl.lit(boundary.effect, pl.Float64))
     return frame

@@ -27,7 +27,7 @@ from ..models.data import Data, is_empty, one_trial, size_of
 from ..rules.estimates import Evidence, as_block, read_evidence
 from ..rules.posterior import Posterior, posterior_of
 from ..rules.posterior_plot import plot_posterior
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..rules.verdicts import EFFICACY, FUTILITY, OUTCOME_OF, OUTCOMES, WAITS, overlap_caution
 from .arms.progress import place_by_arm, read_closed
 from .arms.verdicts import Judged, judge_arms, verdict_of
@@ -328,29 +328,31 @@ def _block(design: Design, evidence: Evidence, look: int) -> Data:
 
 def _judge_fixed_arms(plan: Plan, trial: Trial, placed: Placement, final: bool) -> tuple[Judged, Predictions]:
     """The verdict on one or two arms whose sizes are fixed, and the predictive probabilities."""
-    judge = Judge(plan)
+    stopping = StoppingRule(plan)
     notes: list[str] = []
-    predicted = Predictions() if final else predict(judge, trial, placed)
-    outcome, rows = _judge(judge, trial.block, predicted, placed.look, notes) if placed.applies else ("continue", [])
-    if predicted.full is not None and not has_data_to_come(judge, trial, placed.look):
+    predicted = Predictions() if final else predict(stopping, trial, placed)
+    outcome, rows = (
+        _stopping(stopping, trial.block, predicted, placed.look, notes) if placed.applies else ("continue", [])
+    )
+    if predicted.full is not None and not has_data_to_come(stopping, trial, placed.look):
         predicted = predicted._replace(full=None)
     return Judged(outcome, pl.DataFrame(rows, _SCHEMA, orient="row"), [*notes, *predicted.notes]), predicted
 
 
-def _judge(
-    judge: Judge, block: Data, predicted: Predictions, look: int, notes: list[str]
+def _stopping(
+    stopping: StoppingRule, block: Data, predicted: Predictions, look: int, notes: list[str]
 ) -> tuple[str, list[tuple[Any, ...]]]:
     """The outcome, and a row for each criterion. What else should be said is added to ``notes``."""
-    plan = judge.plan
+    plan = stopping.plan
     last = look == plan.design.n_looks
 
     def measure_of(threshold: Any) -> Array:
         if not is_predictive(threshold):
-            return judge.measure(block, threshold)
+            return stopping.measure(block, threshold)
         return np.array([predicted.enrolled if isinstance(threshold, Enrolled) else predicted.full])
 
-    measures = {threshold: measure_of(threshold) for threshold in judge.rules.thresholds(look - 1)}
-    found = judge.decide(look - 1, measures.__getitem__, 1)[0]
+    measures = {threshold: measure_of(threshold) for threshold in stopping.rules.thresholds(look - 1)}
+    found = stopping.decide(look - 1, measures.__getitem__, 1)[0]
     if found & EFFICACY and found & FUTILITY and not last:
         notes.append(overlap_caution([look]))
     outcome = OUTCOMES[OUTCOME_OF[found]] if found or last else "continue"
@@ -372,7 +374,7 @@ def _judge(
         for place_in_rule, criterion in enumerate(plan.decision.by_look(side, plan.design.n_looks)[look - 1]):
             condition = as_condition(criterion, plan.design, holds_above(criterion, side))
             if side == "stop_enrolment":
-                condition = judge.rules.stop_enrolment[look - 1][place_in_rule]
+                condition = stopping.rules.stop_enrolment[look - 1][place_in_rule]
             predictive = is_predictive(condition.threshold)
             measure = float(found & EFFICACY if predictive and last else condition.measure(measures)[0])
             shown = measure if predictive or condition.above else 1 - measure

@@ -13,7 +13,7 @@ from ..models.data import Data, one_trial, size_of
 from ..rules import nested
 from ..rules.estimates import ENTRY_STAGE
 from ..rules.predictive import why_no_prediction
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from .enrolled import as_pair
 from .look import Placement
 
@@ -41,28 +41,30 @@ class Predictions(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def predict(judge: Judge, trial: Trial, placed: Placement) -> Predictions:
+def predict(stopping: StoppingRule, trial: Trial, placed: Placement) -> Predictions:
     """Each chance that the look's rules need, and any other that can be had."""
-    if why_no_prediction(judge.model) or not judge.rules.efficacy[-1]:
+    if why_no_prediction(stopping.model) or not stopping.rules.efficacy[-1]:
         return Predictions()
-    tested = judge.rules.thresholds(placed.look - 1) if placed.applies else []
+    tested = stopping.rules.thresholds(placed.look - 1) if placed.applies else []
     now = Enrolled(None if trial.enrolled is None else as_pair(trial.enrolled))
     needed = {None: None in tested, now: any(isinstance(measure, Enrolled) for measure in tested)}
-    offered = {None: _offers_full(judge, trial, placed.look), now: _offers_enrolled(judge, trial, placed.look)}
+    offered = {None: _offers_full(stopping, trial, placed.look), now: _offers_enrolled(stopping, trial, placed.look)}
     found: dict[Enrolled | None, float] = {}
     notes = []
     for measure in (None, now):
         try:
             if needed[measure] or offered[measure]:
-                found[measure] = _chance(judge, trial, placed.look, measure)
+                found[measure] = _chance(stopping, trial, placed.look, measure)
         except InputError as error:
             if needed[measure]:
                 raise
             why = "the data so far leave too many final counts to sum over."
             which = "" if measure is None else " with those enrolled"
-            notes.append(f"There is no predictive probability{which}: {error if judge.model.predicts_itself else why}")
-    simulated = found and judge.model.predicts_itself
-    if found and not simulated and judge.plan.prior.effect and np.isinf(trial.block["effect"]["standard_error"][0]):
+            notes.append(
+                f"There is no predictive probability{which}: {error if stopping.model.predicts_itself else why}"
+            )
+    simulated = found and stopping.model.predicts_itself
+    if found and not simulated and stopping.plan.prior.effect and np.isinf(trial.block["effect"]["standard_error"][0]):
         notes.append(
             "The data hold no information yet, so the prediction takes those to come as decisive. It is the prior's "
             "probability of an effect that meets the last rule, and makes no allowance for the trial's size."
@@ -70,13 +72,13 @@ def predict(judge: Judge, trial: Trial, placed: Placement) -> Predictions:
     return Predictions(found.get(None), found.get(now), STANDARD_ERROR if simulated else None, tuple(notes))
 
 
-def has_data_to_come(judge: Judge, trial: Trial, look: int) -> bool:
+def has_data_to_come(stopping: StoppingRule, trial: Trial, look: int) -> bool:
     """Whether the trial is short of its full size."""
-    design, model = judge.plan.design, judge.model
+    design, model = stopping.plan.design, stopping.model
     field = design.description.schedule.field
     if model.predicts_itself and (field is None or design.description.schedule.split == "random"):
         return look < design.n_looks
-    if judge.plan.prior.effect is not None:
+    if stopping.plan.prior.effect is not None:
         return bool(trial.block["effect"]["size"][0] < design.schedule[-1])
     size = field if field and model.predicts_itself else model.require_staircase().size
     # An arm that randomisation has left short gets no more patients once the whole trial has had its last look.
@@ -85,24 +87,24 @@ def has_data_to_come(judge: Judge, trial: Trial, look: int) -> bool:
     return any(size_of({arm: fields}, size) < design.arm_sizes[arm][-1] for arm, fields in trial.totals.items())
 
 
-def _offers_full(judge: Judge, trial: Trial, look: int) -> bool:
+def _offers_full(stopping: StoppingRule, trial: Trial, look: int) -> bool:
     """Imputing patient by patient is slow, so it is done only for a design that uses predictions."""
-    is_slow = judge.model.predicts_itself and judge.plan.design.description.schedule.split == "random"
-    return (judge.rules.predicts or not is_slow) and has_data_to_come(judge, trial, look)
+    is_slow = stopping.model.predicts_itself and stopping.plan.design.description.schedule.split == "random"
+    return (stopping.rules.predicts or not is_slow) and has_data_to_come(stopping, trial, look)
 
 
-def _offers_enrolled(judge: Judge, trial: Trial, look: int) -> bool:
-    design = judge.plan.design
-    if any(condition.is_interval for condition in judge.rules.efficacy[-1]):
+def _offers_enrolled(stopping: StoppingRule, trial: Trial, look: int) -> bool:
+    design = stopping.plan.design
+    if any(condition.is_interval for condition in stopping.rules.efficacy[-1]):
         return False
     if design.description.schedule.split == "random":
-        return judge.model.predicts_itself and judge.rules.predicts and look < design.n_looks
+        return stopping.model.predicts_itself and stopping.rules.predicts and look < design.n_looks
     return trial.enrolled is not None
 
 
-def _chance(judge: Judge, trial: Trial, look: int, measure: Enrolled | None) -> float:
-    if not judge.model.predicts_itself:
-        return float(judge.measure(trial.block, measure)[0])
+def _chance(stopping: StoppingRule, trial: Trial, look: int, measure: Enrolled | None) -> float:
+    if not stopping.model.predicts_itself:
+        return float(stopping.measure(trial.block, measure)[0])
     if not trial.totals:
         raise InputError(
             "This design predicts from the patients' data, but only an estimate is given. Give a row for each patient."
@@ -111,4 +113,4 @@ def _chance(judge: Judge, trial: Trial, look: int, measure: Enrolled | None) -> 
     for arm, rows in trial.patients.items():
         statistics[arm]["patients"] = {role: values for role, values in rows.items() if role != ENTRY_STAGE}
     rng = np.random.default_rng(_SEED)
-    return float(nested.predict(judge, State(statistics), look - 1, measure, np.ones(1, bool), (), rng)[0])
+    return float(nested.predict(stopping, State(statistics), look - 1, measure, np.ones(1, bool), (), rng)[0])

@@ -15,7 +15,7 @@ from ..inputs.design import Design
 from ..inputs.pairs import pair_design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 
 # The curve's points, from 0 at the null to 1 at the scenario's own benefit.
@@ -51,7 +51,7 @@ def arm_curve(plan: Plan, scenarios: Iterable[Scenario], settings: Settings) -> 
         return None
     # The curve shows only trials as run, so binding rules save the second run that alpha takes.
     as_run = attrs.evolve(plan, decision=attrs.evolve(plan.decision, futility_binding=True))
-    grid = grid_frame(points, evaluate_all(Judge(as_run), points, settings))
+    grid = grid_frame(points, evaluate_all(StoppingRule(as_run), points, settings))
     if plan.prior.effect is not None:
         effects = [true_effect(Scenario({}, point.pairs[arm]), pair_design(design, arm)) for point in points]
         grid = grid.with_columns(effect=pl.Series(effects, dtype=pl.Float64))

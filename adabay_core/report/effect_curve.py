@@ -15,7 +15,7 @@ from ..evaluate.grid import grid_frame
 from ..evaluate.typical_errors import simulated_errors
 from ..inputs.design import Design
 from ..inputs.scenario import Scenario, as_scenario, true_effect
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 
 _POINTS = 17
@@ -33,36 +33,36 @@ def stated_effect(scenario: Scenario, design: Design) -> float | None:
 
 
 def effect_curve(
-    judge: Judge, scenario: Scenario, aim: tuple[float, float] | None, settings: Settings
+    stopping: StoppingRule, scenario: Scenario, aim: tuple[float, float] | None, settings: Settings
 ) -> tuple[pl.DataFrame | None, dict[str, Any]]:
     """The grid of effects at a scenario's control, and the settings that are held along it."""
-    plan, points = judge.plan, {}
-    for effect in map(float, _effects(judge, scenario, aim)):
+    plan, points = stopping.plan, {}
+    for effect in map(float, _effects(stopping, scenario, aim)):
         with suppress(InputError):
-            values = judge.model.plugin.call(
+            values = stopping.model.plugin.call(
                 "scenario_with_effect", values=dict(scenario.values), effect=effect, design=plan.design
             )
             points[effect] = as_scenario(values, plan.design, plan.accrual)
     if len(points) < 2:
         return None, {}
     scenarios = list(points.values())
-    grid = grid_frame(scenarios, evaluate_all(judge, scenarios, settings))
+    grid = grid_frame(scenarios, evaluate_all(stopping, scenarios, settings))
     return grid.with_columns(effect=pl.Series(list(points))), _held(scenarios)
 
 
-def _effects(judge: Judge, scenario: Scenario, aim: tuple[float, float] | None) -> Array:
+def _effects(stopping: StoppingRule, scenario: Scenario, aim: tuple[float, float] | None) -> Array:
     """Through an interval aim, or else from the null past a benefit."""
-    design, sign = judge.plan.design, judge.model.sign
+    design, sign = stopping.plan.design, stopping.model.sign
     scale = design.scale
     if aim is not None:
         return aim[0] + (aim[1] - aim[0]) * np.linspace(-1 / 6, 7 / 6, _POINTS)
     null, effect = scale.link(design.delta_null), stated_effect(scenario, design)
     step = 0.0 if effect is None else scale.link(effect) - null
     if sign * step <= _NO_BENEFIT:
-        if judge.plan.prior.effect is None or judge.plan.is_by_arm:
+        if stopping.plan.prior.effect is None or stopping.plan.is_by_arm:
             return np.empty(0)
-        step = sign * _DETECTABLE * simulated_errors(judge.plan, attrs.evolve(scenario, drift=())).values[-1]
-    ends = (-1.5, 1.5) if any(judge.plan.decision.harm) else (-0.25, 1.75)
+        step = sign * _DETECTABLE * simulated_errors(stopping.plan, attrs.evolve(scenario, drift=())).values[-1]
+    ends = (-1.5, 1.5) if any(stopping.plan.decision.harm) else (-0.25, 1.75)
     return scale.unlink(null + step * np.linspace(*ends, _POINTS)) if np.isfinite(step) else np.empty(0)
 
 

@@ -32,7 +32,7 @@ from ..inputs.pairs import pair_design
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
 from ..rules.posterior import Posterior
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import DEFAULT_TRIALS, Settings
 from .arm_curve import arm_curve
 from .effect_curve import effect_curve, stated_effect
@@ -83,14 +83,14 @@ class Findings:
 @gathered_warnings()
 def compute(file: DesignFile, settings: Settings, control: tuple[float, float] | None) -> Findings:
     """``control`` is the range for the type I error. By default it is a wide one around the scenarios'."""
-    plan, judge, design = file.plan, Judge(file.plan), file.plan.design
+    plan, stopping, design = file.plan, StoppingRule(file.plan), file.plan.design
     if control is not None:
         refuse_vector_control(design)
-    results = evaluate_named(judge, file.scenarios, settings)
-    aim = judge.rules.claimed_interval
-    fewer = lighter(file, judge, settings)
+    results = evaluate_named(stopping, file.scenarios, settings)
+    aim = stopping.rules.claimed_interval
+    fewer = lighter(file, stopping, settings)
     if design.trial_arms.are_several:
-        return _for_several_arms(file, judge, results, fewer, control)
+        return _for_several_arms(file, stopping, results, fewer, control)
 
     # Curves need scenarios that have one parameter an arm. They run from the least favourable to the most.
     effects = {name: stated_effect(scenario, design) for name, scenario in file.scenarios.items()}
@@ -98,71 +98,79 @@ def compute(file: DesignFile, settings: Settings, control: tuple[float, float] |
     scenarios = [file.scenarios[name] for _, name in ordered]
     planned = scenarios[-1].truth.parameter["c"] if scenarios and not design.trial_arms.is_single else None
     leading = scenarios[-1] if scenarios else list(file.scenarios.values())[-1]
-    boundaries = _boundaries(judge, planned, leading)
+    boundaries = _boundaries(stopping, planned, leading)
     curve, fixed = None, dict[str, Any]()
-    if judge.model.plugin.offers("scenario_with_effect") and not design.trial_arms.is_single:
-        curve, fixed = effect_curve(judge, leading, aim, fewer)
+    if stopping.model.plugin.offers("scenario_with_effect") and not design.trial_arms.is_single:
+        curve, fixed = effect_curve(stopping, leading, aim, fewer)
     elif scenarios and not vector_control(design):
-        fixed = {**_control(judge, scenarios[-1]), **_others(judge, scenarios[-1])}
-        if points := _possible(judge, fixed, _treatments(judge, scenarios[-1], aim, fewer)):
-            curve = grid_frame(points, evaluate_all(judge, points, fewer))
-    nulls = {name: scenario for name, scenario in file.scenarios.items() if _is_null(name, effects[name], judge)}
+        fixed = {**_control(stopping, scenarios[-1]), **_others(stopping, scenarios[-1])}
+        if points := _possible(stopping, fixed, _treatments(stopping, scenarios[-1], aim, fewer)):
+            curve = grid_frame(points, evaluate_all(stopping, points, fewer))
+    nulls = {name: scenario for name, scenario in file.scenarios.items() if _is_null(name, effects[name], stopping)}
     through = list(nulls.values()) or scenarios[:1]
-    worst = default_worst_case(judge, through, fewer) if control is None else worst_case(judge, control, through, fewer)
+    worst = (
+        default_worst_case(stopping, through, fewer)
+        if control is None
+        else worst_case(stopping, control, through, fewer)
+    )
     largest = None
     if worst is not None:
         largest = max([worst.oc, *(results[name] for name in nulls)], key=lambda oc: round(oc.alpha, 12))
-    found = Findings(results, effective_sizes(plan), _claims(judge, aim), aim, boundaries, curve, fixed, worst, largest)
+    found = Findings(
+        results, effective_sizes(plan), _claims(stopping, aim), aim, boundaries, curve, fixed, worst, largest
+    )
     alternatives = tuple(
         name for name in results if name not in nulls and (effects[name] is not None or "alt" in canonical(name))
     )
     return attrs.evolve(
         found,
-        simulates_prediction=simulates_prediction(judge),
+        simulates_prediction=simulates_prediction(stopping),
         nulls=tuple(nulls),
         alternatives=alternatives,
         assumed=assumed_under(plan, leading),
     )
 
 
-def lighter(file: DesignFile, judge: Judge, settings: Settings) -> Settings:
+def lighter(file: DesignFile, stopping: StoppingRule, settings: Settings) -> Settings:
     """The settings for all but the file's own scenarios, with fewer trials where those are costly."""
     by_arm = file.plan.follows_arms(file.scenarios.values())
     fewer = attrs.evolve(settings, n_trials=min(settings.n_trials, _TRIALS_BY_ARM if by_arm else DEFAULT_TRIALS))
-    if simulates_prediction(judge):
+    if simulates_prediction(stopping):
         fewer = attrs.evolve(fewer, n_trials=min(fewer.n_trials, _TRIALS_THAT_PREDICT))
     return fewer
 
 
-def _boundaries(judge: Judge, control: float | None, scenario: Scenario) -> pl.DataFrame | None:
+def _boundaries(stopping: StoppingRule, control: float | None, scenario: Scenario) -> pl.DataFrame | None:
     """Each look's rule at a control value or, where it depends on a standard error, at that of a scenario."""
-    if not offers_boundaries(judge):
+    if not offers_boundaries(stopping):
         return None
-    if judge.model.staircase is not None:
-        return boundary_frame(judge, control, {}, reference_only=True)
-    if not uses_standard_errors(judge):
+    if stopping.model.staircase is not None:
+        return boundary_frame(stopping, control, {}, reference_only=True)
+    if not uses_standard_errors(stopping):
         try:
-            return boundary_frame(judge, control, assumed_under(judge.plan, scenario))
+            return boundary_frame(stopping, control, assumed_under(stopping.plan, scenario))
         except InputError:  # a plugin may have no typical data under some schedules, such as one in calendar time
             return None
-    errors = simulated_errors(judge.plan, scenario)
-    return boundary_frame(judge, None, {}, errors) if np.isfinite(errors.values).all() else None
+    errors = simulated_errors(stopping.plan, scenario)
+    return boundary_frame(stopping, None, {}, errors) if np.isfinite(errors.values).all() else None
 
 
 def _for_several_arms(
     file: DesignFile,
-    judge: Judge,
+    stopping: StoppingRule,
     results: Mapping[str, OperatingCharacteristics],
     settings: Settings,
     control: tuple[float, float] | None,
 ) -> Findings:
     """The curve moves one arm, and the type I error is the family-wise one."""
-    plan, aim, scenarios = file.plan, judge.rules.claimed_interval, list(file.scenarios.values())
+    plan, aim, scenarios = file.plan, stopping.rules.claimed_interval, list(file.scenarios.values())
     curve, arm, held = arm_curve(plan, scenarios, settings) or (None, None, {})
     are_null = {name: list(null_arms(plan, scenario.pairs).values()) for name, scenario in file.scenarios.items()}
     nulls = [file.scenarios[name] for name, arms in are_null.items() if all(arms)] or scenarios[:1]
     worst = (
-        default_worst_case(judge, nulls, settings) if control is None else worst_case(judge, control, nulls, settings)
+        default_worst_case(stopping, nulls, settings)
+        if control is None
+        else worst_case(stopping, control, nulls, settings)
     )
     largest, partial = None, None
     if worst is not None:
@@ -170,7 +178,9 @@ def _for_several_arms(
         largest = max([worst.oc, *level], key=lambda oc: oc.fwer or 0)
         others = [oc for oc in (worst.partial_null, *results.values()) if oc is not None and oc not in level]
         partial = max((oc for oc in others if is_higher(oc, worst.oc)), key=larger_error, default=None)
-    found = Findings(results, effective_sizes(plan), _claims(judge, aim), aim, None, curve, held, worst, largest, arm)
+    found = Findings(
+        results, effective_sizes(plan), _claims(stopping, aim), aim, None, curve, held, worst, largest, arm
+    )
     return attrs.evolve(
         found,
         partial_null=partial,
@@ -179,75 +189,77 @@ def _for_several_arms(
     )
 
 
-def _claims(judge: Judge, aim: Interval | None) -> dict[str, dict[float | Interval, float]]:
+def _claims(stopping: StoppingRule, aim: Interval | None) -> dict[str, dict[float | Interval, float]]:
     """Each treatment arm's claims. Arms with no control have no effect to claim."""
-    design, priors, arms = judge.plan.design, judge.plan.prior.arms, judge.plan.design.trial_arms
-    if (effect := judge.plan.prior.effect) is not None:
+    design, priors, arms = stopping.plan.design, stopping.plan.prior.arms, stopping.plan.design.trial_arms
+    if (effect := stopping.plan.prior.effect) is not None:
 
         def tail(x: float) -> float:
             below = float(effect.cdf(design.scale.link(x)))
-            return 1 - below if judge.model.sign > 0 else below
+            return 1 - below if stopping.model.sign > 0 else below
 
-        return dict.fromkeys(arms.treatments, _claims_of(tail, judge, aim))
+        return dict.fromkeys(arms.treatments, _claims_of(tail, stopping, aim))
     if not arms.are_several:
-        return {"t": _claims_of(_favourable(Posterior(design, priors), judge), judge, aim)}
+        return {"t": _claims_of(_favourable(Posterior(design, priors), stopping), stopping, aim)}
     claims = {}
     for arm in arms.treatments if arms.has_control else ():
         before = Posterior(pair_design(design, arm), {"c": priors[arms.names[0]], "t": priors[arm]})
-        claims[arm] = _claims_of(_favourable(before, judge), judge, aim)
+        claims[arm] = _claims_of(_favourable(before, stopping), stopping, aim)
     return claims
 
 
-def _favourable(before: Posterior, judge: Judge) -> Callable[[float], float]:
-    return before.prob_greater if judge.model.sign > 0 else before.prob_less
+def _favourable(before: Posterior, stopping: StoppingRule) -> Callable[[float], float]:
+    return before.prob_greater if stopping.model.sign > 0 else before.prob_less
 
 
-def _claims_of(tail: Callable[[float], float], judge: Judge, aim: Interval | None) -> dict[float | Interval, float]:
+def _claims_of(
+    tail: Callable[[float], float], stopping: StoppingRule, aim: Interval | None
+) -> dict[float | Interval, float]:
     """The prior probability of the claim, and of what each of the last look's efficacy criteria reads."""
-    thresholds = [aim or judge.plan.design.delta_null, *(item.threshold for item in judge.rules.efficacy[-1])]
+    thresholds = [aim or stopping.plan.design.delta_null, *(item.threshold for item in stopping.rules.efficacy[-1])]
     effects: list[Any] = [x for x in thresholds if x not in (None, BEST, WORST)]
     return {x: abs(tail(x[0]) - tail(x[1])) if isinstance(x, tuple) else tail(x) for x in effects}
 
 
-def _is_null(name: str, effect: float | None, judge: Judge) -> bool:
+def _is_null(name: str, effect: float | None, stopping: StoppingRule) -> bool:
     """Whether the claim is false. A scenario with no single effect, such as changing hazards, must say so by name."""
     if effect is None:
         return "null" in canonical(name)
-    return bool(depth_in_claim(judge.plan, effect) <= ON_THE_NULL)
+    return bool(depth_in_claim(stopping.plan, effect) <= ON_THE_NULL)
 
 
-def _others(judge: Judge, scenario: Scenario) -> dict[str, Any]:
+def _others(stopping: StoppingRule, scenario: Scenario) -> dict[str, Any]:
     """A scenario's settings, apart from those that give one arm's parameter."""
-    design = judge.plan.design
+    design = stopping.plan.design
     # A plugin's own keys go by "c" and "t", whatever the arms are called.
     of_an_arm = {*arm_keys(design), *(key for key in design.description.scenario_options if key.endswith(("_c", "_t")))}
     return {key: value for key, value in scenario.values.items() if key not in of_an_arm}
 
 
-def _control(judge: Judge, scenario: Scenario) -> dict[str, Any]:
+def _control(stopping: StoppingRule, scenario: Scenario) -> dict[str, Any]:
     """The setting of a scenario's control parameter. A single arm has none."""
-    design = judge.plan.design
+    design = stopping.plan.design
     return {} if design.trial_arms.is_single else {parameter_key(design, "c"): scenario.truth.parameter["c"]}
 
 
-def _treatments(judge: Judge, scenario: Scenario, aim: Interval | None, settings: Settings) -> Array:
+def _treatments(stopping: StoppingRule, scenario: Scenario, aim: Interval | None, settings: Settings) -> Array:
     """The treatment parameters along the curves: through an interval aim, or else from the null past a benefit."""
-    design, control = judge.plan.design, scenario.truth.parameter["c"]
+    design, control = stopping.plan.design, scenario.truth.parameter["c"]
     parameter = design.description.parameter
     if aim is not None:
         effects = aim[0] + (aim[1] - aim[0]) * np.linspace(-1 / 6, 7 / 6, _CURVE_POINTS)
         with np.errstate(all="ignore"):
             return np.array([design.scale.treatment(control, effect, design) for effect in effects])
-    null, step = _span(judge, scenario, settings)
+    null, step = _span(stopping, scenario, settings)
     if not np.isfinite([null, step]).all():
         return np.empty(0)
-    if any(judge.plan.decision.harm):
+    if any(stopping.plan.decision.harm):
         return parameter.unlink(null + step * np.linspace(-1.5, 1.5, _CURVE_POINTS + 8))
     return parameter.unlink(null + step * np.linspace(-0.25, 1.75, _CURVE_POINTS))
 
 
-def _possible(judge: Judge, fixed: Mapping[str, Any], treatments: Any) -> list[Scenario]:
-    plan, scenarios = judge.plan, []
+def _possible(stopping: StoppingRule, fixed: Mapping[str, Any], treatments: Any) -> list[Scenario]:
+    plan, scenarios = stopping.plan, []
     for treatment in treatments:
         with suppress(InputError):
             scenarios.append(
@@ -256,24 +268,24 @@ def _possible(judge: Judge, fixed: Mapping[str, Any], treatments: Any) -> list[S
     return scenarios
 
 
-def _span(judge: Judge, scenario: Scenario, settings: Settings) -> tuple[float, float]:
+def _span(stopping: StoppingRule, scenario: Scenario, settings: Settings) -> tuple[float, float]:
     """On the link scale: the treatment parameter at the null, and the way from there to a benefit worth showing."""
-    design, control = judge.plan.design, scenario.truth.parameter["c"]
+    design, control = stopping.plan.design, scenario.truth.parameter["c"]
     parameter = design.description.parameter
     with np.errstate(all="ignore"):
         null = float(parameter.link(np.float64(design.scale.treatment(control, design.delta_null, design))))
         step = float(parameter.link(np.float64(scenario.truth.parameter["t"]))) - null
-    if not math.isfinite(null) or 1e-9 * abs(null) < judge.model.sign * step < math.inf:
+    if not math.isfinite(null) or 1e-9 * abs(null) < stopping.model.sign * step < math.inf:
         return null, step
     # No scenario has a benefit, so look for one that the trial would probably detect.
     fixed, quick = (
-        _others(judge, scenario) | _control(judge, scenario),
+        _others(stopping, scenario) | _control(stopping, scenario),
         attrs.evolve(settings, n_trials=500, progress=False),
     )
-    for step in judge.model.sign * (arm_sigma(design, design.trial_arms.names[0]) or 1) * 2.0 ** np.arange(-7, 3):
+    for step in stopping.model.sign * (arm_sigma(design, design.trial_arms.names[0]) or 1) * 2.0 ** np.arange(-7, 3):
         if any(
-            evaluate(judge, item, quick).eff_prob > 0.6
-            for item in _possible(judge, fixed, [parameter.unlink(null + step)])
+            evaluate(stopping, item, quick).eff_prob > 0.6
+            for item in _possible(stopping, fixed, [parameter.unlink(null + step)])
         ):
             break
     return null, step

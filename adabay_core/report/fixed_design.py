@@ -25,7 +25,7 @@ from ..inputs.scenario import Scenario, as_scenario
 from ..models.data import Data
 from ..models.model import estimate_of
 from ..priors.effective_size import signed_size
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 
 # Nearer to 0 or 1 than this, an error rate says too little of the size that it needs.
@@ -52,7 +52,7 @@ _FEW_RESULTS = 5_000
 _FLAT_PATIENTS, _FLAT_SHARE = 2.001, 0.02
 
 #: A test's statistic, from a design and the data of so many trials. High values favour the treatment.
-Statistic = Callable[[Judge, Design, Data, int], Array]
+Statistic = Callable[[StoppingRule, Design, Data, int], Array]
 
 
 class FixedSize(NamedTuple):
@@ -80,27 +80,31 @@ class _Power(NamedTuple):
 
 
 def fixed_size(
-    judge: Judge, null: OperatingCharacteristics, alternative: OperatingCharacteristics, settings: Settings
+    stopping: StoppingRule, null: OperatingCharacteristics, alternative: OperatingCharacteristics, settings: Settings
 ) -> FixedSize | None:
     """The size that has the first result's type I error and the second's power, under their own scenarios.
 
     There is none if the design has no such test, or if no size within reach will do.
     """
-    design, alpha, power = judge.plan.design, null.alpha, alternative.eff_prob
-    has_test = judge.model.staircase if design.trial_arms.is_single else judge.model.plugin.offers("estimate_effect")
+    design, alpha, power = stopping.plan.design, null.alpha, alternative.eff_prob
+    has_test = (
+        stopping.model.staircase if design.trial_arms.is_single else stopping.model.plugin.offers("estimate_effect")
+    )
     if not has_test or design.description.schedule.field is None or not _EXTREME < alpha < power < 1 - _EXTREME:
         return None
-    stated = [as_scenario(oc.effect, design, judge.plan.accrual) for oc in (null, alternative)]
+    stated = [as_scenario(oc.effect, design, stopping.plan.accrual) for oc in (null, alternative)]
     if any(scenario.drift for scenario in stated):
         return None  # drift is by stage, and a fixed design has only one
-    statistic, name = _choose_statistic(judge, stated)
+    statistic, name = _choose_statistic(stopping, stated)
     evaluate = _summed if null.method == "exact" else functools.partial(_simulated, settings=settings)
 
     @functools.cache
     def power_at(size: float) -> _Power:
         fixed = design.with_schedule([size])
-        scenarios = [as_scenario(oc.effect, fixed, as_accrual(judge.plan.accrual, fixed)) for oc in (null, alternative)]
-        found = [evaluate(judge, fixed, scenario, statistic) for scenario in scenarios]
+        scenarios = [
+            as_scenario(oc.effect, fixed, as_accrual(stopping.plan.accrual, fixed)) for oc in (null, alternative)
+        ]
+        found = [evaluate(stopping, fixed, scenario, statistic) for scenario in scenarios]
         return _power(found[0], found[1], alpha)
 
     error = _relative_error(null, alternative)
@@ -181,13 +185,13 @@ def _power(null: _Distribution, alternative: _Distribution, alpha: float) -> _Po
     return _Power(plain, max(plain, np.interp(alpha, alphas, powers)), discrete)
 
 
-def _choose_statistic(judge: Judge, scenarios: Sequence[Scenario]) -> tuple[Statistic, str]:
+def _choose_statistic(stopping: StoppingRule, scenarios: Sequence[Scenario]) -> tuple[Statistic, str]:
     """The statistic and its name. It is the same at every size."""
-    design, staircase = judge.plan.design, judge.model.staircase
+    design, staircase = stopping.plan.design, stopping.model.staircase
     if design.trial_arms.is_single:
         return _total, "the arm's total"
-    if staircase is not None and staircase.discrete and _has_flat_priors(judge.plan):
-        results = [math.prod(len(x.values) for x in _totals(judge, design, item).values()) for item in scenarios]
+    if staircase is not None and staircase.discrete and _has_flat_priors(stopping.plan):
+        results = [math.prod(len(x.values) for x in _totals(stopping, design, item).values()) for item in scenarios]
         if min(results) <= _FEW_RESULTS:
             return _posterior_probability, "the posterior probability of the claim, under this design's flat priors"
     return _wald_z, "the Wald statistic"
@@ -205,36 +209,36 @@ def _has_flat_priors(plan: Plan) -> bool:
         return False
 
 
-def _total(judge: Judge, design: Design, data: Data, n: int) -> Array:
-    return judge.model.sign * np.asarray(data["t"][judge.model.require_staircase().statistic], dtype=float)
+def _total(stopping: StoppingRule, design: Design, data: Data, n: int) -> Array:
+    return stopping.model.sign * np.asarray(data["t"][stopping.model.require_staircase().statistic], dtype=float)
 
 
-def _posterior_probability(judge: Judge, design: Design, data: Data, n: int) -> Array:
-    return np.round(judge.model.favourable(data, design.delta_null), _TIE_DIGITS)
+def _posterior_probability(stopping: StoppingRule, design: Design, data: Data, n: int) -> Array:
+    return np.round(stopping.model.favourable(data, design.delta_null), _TIE_DIGITS)
 
 
-def _wald_z(judge: Judge, design: Design, data: Data, n: int) -> Array:
+def _wald_z(stopping: StoppingRule, design: Design, data: Data, n: int) -> Array:
     found = estimate_of(design, data, n)
     z = (found.estimate - design.scale.link(design.delta_null)) / found.standard_error
-    return np.round(judge.model.sign * np.broadcast_to(z, n), _TIE_DIGITS)
+    return np.round(stopping.model.sign * np.broadcast_to(z, n), _TIE_DIGITS)
 
 
 def _simulated(
-    judge: Judge, design: Design, scenario: Scenario, statistic: Statistic, settings: Settings
+    stopping: StoppingRule, design: Design, scenario: Scenario, statistic: Statistic, settings: Settings
 ) -> _Distribution:
     """The statistic in simulated trials."""
-    plan, staircase = judge.plan, judge.model.staircase
+    plan, staircase = stopping.plan, stopping.model.staircase
     run = Trials(design, plan.prior, plan.accrual, scenario, settings.n_trials, settings.seed)
     blocks = (Block(run, index) for index in range(run.n_blocks))
-    values = np.concatenate([statistic(judge, design, block.advance().statistics, block.n) for block in blocks])
+    values = np.concatenate([statistic(stopping, design, block.advance().statistics, block.n) for block in blocks])
     # Only a single arm's counts tie so often that simulated trials show it.
     discrete = design.trial_arms.is_single and staircase is not None and staircase.discrete
     return _Distribution(values, np.full(len(values), 1 / len(values)), discrete)
 
 
-def _summed(judge: Judge, design: Design, scenario: Scenario, statistic: Statistic) -> _Distribution:
+def _summed(stopping: StoppingRule, design: Design, scenario: Scenario, statistic: Statistic) -> _Distribution:
     """The statistic over all the arms' totals."""
-    staircase, totals = judge.model.require_staircase(), _totals(judge, design, scenario)
+    staircase, totals = stopping.model.require_staircase(), _totals(stopping, design, scenario)
     sizes = {arm: design.arm_sizes[arm][-1] for arm in totals}
     grids = np.meshgrid(*(total.values for total in totals.values()), indexing="ij")
     data = {
@@ -243,14 +247,14 @@ def _summed(judge: Judge, design: Design, scenario: Scenario, statistic: Statist
     }
     chances = functools.reduce(np.outer, (total.chances for total in totals.values())).ravel()
     discrete = all(total.discrete for total in totals.values())
-    return _Distribution(statistic(judge, design, data, len(chances)), chances, discrete)
+    return _Distribution(statistic(stopping, design, data, len(chances)), chances, discrete)
 
 
-def _totals(judge: Judge, design: Design, scenario: Scenario) -> dict[str, _Distribution]:
+def _totals(stopping: StoppingRule, design: Design, scenario: Scenario) -> dict[str, _Distribution]:
     """Each arm's total at the last look."""
-    staircase, arms, totals = judge.model.require_staircase(), design.trial_arms, {}
+    staircase, arms, totals = stopping.model.require_staircase(), design.trial_arms, {}
     for arm in arms.names:
-        total = checked_total(judge.model.plugin, staircase, design, scenario.truth, arm, design.arm_sizes[arm][-1])
+        total = checked_total(stopping.model.plugin, staircase, design, scenario.truth, arm, design.arm_sizes[arm][-1])
         totals[arm] = _points(total, _SINGLE_ARM_POINTS if arms.is_single else _POINTS[arm])
     return totals
 

@@ -13,7 +13,7 @@ from ..base.spelling import shell_word
 from ..engine.method import evaluate_all
 from ..inputs.file.design_file import DesignFile
 from ..inputs.file.loaded import LoadedDesign, as_design_file
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings, simulation_options
 
 
@@ -100,7 +100,7 @@ def _is_simulated(file: DesignFile, settings: Settings) -> bool:
         return settings.method == "simulate"
     with gathered_warnings(give=False):
         trial_run = attrs.evolve(settings, n_trials=1, progress=False)
-        return evaluate_all(Judge(file.plan), list(file.scenarios.values()), trial_run)[0].method != "exact"
+        return evaluate_all(StoppingRule(file.plan), list(file.scenarios.values()), trial_run)[0].method != "exact"
 
 
 def _read_control(control: Any) -> tuple[float, float] | None:

@@ -13,12 +13,12 @@ from ..contract.trials import Prediction, State
 from ..inputs.conditions import Enrolled, is_predictive
 from ..inputs.prior import two_arm_prior
 from ..models.data import Data, length, select
-from .stopping import Judge
+from .stopping import StoppingRule
 from .verdicts import BITS, EFFICACY, STOP_ENROLMENT
 
 
 def predict(
-    judge: Judge,
+    stopping: StoppingRule,
     state: State,
     look: int,
     measure: Enrolled | None,
@@ -27,8 +27,8 @@ def predict(
     rng: np.random.Generator,
 ) -> Array:
     """The chance of final success of the wanted trials at a look, counted from 0. With no levels, it is precise."""
-    plan, model = judge.plan, judge.model
-    sizes = judge.sizes(-1) if measure is None else measure.sizes
+    plan, model = stopping.plan, stopping.model
+    sizes = stopping.sizes(-1) if measure is None else measure.sizes
     planned = sizes is not None and plan.design.description.schedule.split != "random"
     request = Prediction(
         design=plan.design,
@@ -39,7 +39,7 @@ def predict(
         enrolled_only=measure is not None,
         final_sizes=dict(zip(ARMS, cast(Any, sizes), strict=True)) if planned else None,
         levels=tuple(levels),
-        succeeds=functools.partial(_succeeds, judge),
+        succeeds=functools.partial(_succeeds, stopping),
     )
     found = model.plugin.call("predict_success", state=state, request=request, rng=rng)
     if np.shape(found) != wanted.shape:
@@ -50,29 +50,29 @@ def predict(
     return found
 
 
-def _succeeds(judge: Judge, final: Data | Estimate) -> Array:
+def _succeeds(stopping: StoppingRule, final: Data | Estimate) -> Array:
     if isinstance(final, Estimate):
         estimate, error = np.broadcast_arrays(np.atleast_1d(final.estimate), final.standard_error)
         final = {"effect": {"estimate": np.where(np.isinf(error), 0, estimate), "standard_error": error}}
-    data, conditions = judge.model.estimated(final), judge.rules.efficacy[-1]
-    measures = {x: judge.measure(data, x) for condition in conditions for x in condition.thresholds}
+    data, conditions = stopping.model.estimated(final), stopping.rules.efficacy[-1]
+    measures = {x: stopping.measure(data, x) for condition in conditions for x in condition.thresholds}
     return np.all([condition.holds(condition.measure(measures)) for condition in conditions], axis=0).reshape(
         length(data)
     )
 
 
 def nested_verdicts(
-    judge: Judge, look: int, state: State, wanted: Array, streams: Callable[[int], np.random.Generator]
+    stopping: StoppingRule, look: int, state: State, wanted: Array, streams: Callable[[int], np.random.Generator]
 ) -> Array:
     """The verdicts of the wanted trials. A prediction is made only where it could change what happens."""
-    verdicts, rules = np.zeros(len(wanted), np.uint8), judge.rules.tested(look)
+    verdicts, rules = np.zeros(len(wanted), np.uint8), stopping.rules.tested(look)
     rows = np.flatnonzero(wanted)
-    data = functools.cache(lambda: judge.model.estimated(select(state.statistics, rows)))
+    data = functools.cache(lambda: stopping.model.estimated(select(state.statistics, rows)))
 
     @functools.cache
     def posterior(threshold: float) -> Array:
         found = np.zeros(len(wanted))
-        found[rows] = judge.measure(data(), threshold)
+        found[rows] = stopping.measure(data(), threshold)
         return found
 
     for side, conditions in rules.items() if len(rows) else ():
@@ -84,7 +84,7 @@ def nested_verdicts(
             elif holds.any():
                 rng = streams(condition.threshold is not None)
                 holds &= condition.holds(
-                    predict(judge, state, look, condition.threshold, holds, [condition.level], rng)
+                    predict(stopping, state, look, condition.threshold, holds, [condition.level], rng)
                 )
         verdicts += holds.view(np.uint8) * np.uint8(BITS[side])
     return verdicts

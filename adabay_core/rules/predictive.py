@@ -33,7 +33,7 @@ _CELLS, _WIDEST = 2_000_000, 1_000_000
 _REACH, _SPACING = 7.0, 0.3
 # Past this many standard deviations, a normal tail is below 1e-17.
 _CERTAIN = 8.5
-# Simulation threads share the cuts that a judge has found.
+# Simulation threads share the cuts that a stopping rule has found.
 _finding = ForkSafeLock()
 SEVERAL_SPANS = (
     "Under this mixture prior, the last look's efficacy interval is met by separate ranges of results, and "

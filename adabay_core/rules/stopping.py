@@ -29,14 +29,14 @@ _MOST_CELLS, _KEPT_CELLS = 50_000_000, 10_000_000
 _WIDE = 5
 
 
-class Judge:
+class StoppingRule:
     """Applies a plan's rules. Looks are counted from 0.
 
-    Pass another judge as ``like`` to share the cuts that it has found. It must have the same prior, and a
+    Pass another stopping rule as ``like`` to share the cuts that it has found. It must have the same prior, and a
     design that differs at most in its schedule. ``rules`` may be the plan's, less some of the final ones.
     """
 
-    def __init__(self, plan: Plan, like: "Judge | None" = None, rules: Rules | None = None) -> None:
+    def __init__(self, plan: Plan, like: "StoppingRule | None" = None, rules: Rules | None = None) -> None:
         self.plan, self.rules = plan, rules or plan.rules
         self.model: Model = like.model if like else Model(plan.design, plan.prior)
         self._known: dict[Hashable, tuple[Array, Array]] = like._known if like else {}
@@ -54,20 +54,22 @@ class Judge:
                 f"have entered, which it does not do for this design. {remedy}"
             )
 
-    def copy(self) -> "Judge":
-        """A judge that starts with the cuts that this one knows, and learns apart from it."""
-        other = Judge(self.plan, self, self.rules)
+    def copy(self) -> "StoppingRule":
+        """A stopping rule that starts with the cuts that this one knows, and learns apart from it."""
+        other = StoppingRule(self.plan, self, self.rules)
         other._known = dict(self._known)
         return other
 
-    def on_finishing(self, look: int) -> "Judge":
-        """The judge whose one look is the final analysis of a trial that stops enrolling at this one."""
+    def on_finishing(self, look: int) -> "StoppingRule":
+        """The stopping rule whose one look is the final analysis of a trial that stops enrolling at this one."""
         plan = self.plan
         design = attrs.evolve(plan.design, schedule=(plan.enrolled[look],), enrolled=None)
         last = {side: plan.decision.by_look(side, plan.design.n_looks)[-1] for side in RULES}
         decision = attrs.evolve(plan.decision, **cast(Any, last), stop_enrolment=())
         finished = attrs.evolve(plan, design=design, decision=decision)
-        return Judge(finished, self, attrs.evolve(finished.rules, final=self.rules.final, covered=self.rules.covered))
+        return StoppingRule(
+            finished, self, attrs.evolve(finished.rules, final=self.rules.final, covered=self.rules.covered)
+        )
 
     def sizes(self, look: int) -> tuple[float, float]:
         """The planned size of control and of treatment."""

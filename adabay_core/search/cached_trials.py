@@ -8,7 +8,7 @@ from ..base.arrays import Array
 from ..engine.cache.cache import CacheView
 from ..inputs.calendar.timeline import timeline
 from ..inputs.conditions import Condition
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 
 
 class RuleProbabilities(NamedTuple):
@@ -28,14 +28,14 @@ def signed_level(condition: Condition) -> float:
     return condition.level if condition.above else -condition.level
 
 
-def rule_probabilities(view: CacheView, judge: Judge, rows: slice = slice(None)) -> RuleProbabilities:
-    """The probabilities of some trials under a judge's rules."""
+def rule_probabilities(view: CacheView, stopping: StoppingRule, rows: slice = slice(None)) -> RuleProbabilities:
+    """The probabilities of some trials under a stopping rule's rules."""
     n, looks = len(range(view.cache.n_trials)[rows]), len(view.looks)
     probabilities = RuleProbabilities(np.full((looks, n), -np.inf), np.full((looks, n), -np.inf))
-    rules = judge.rules.without_final()
+    rules = stopping.rules.without_final()
     for look in range(looks):
         measures = {
-            threshold: judge.measure(view.data(judge.model, look, rows), None)
+            threshold: stopping.measure(view.data(stopping.model, look, rows), None)
             if threshold is None
             else view.probability(threshold, look, rows)
             for threshold in rules.thresholds(look)

@@ -19,7 +19,7 @@ from ..inputs.design import Design, DesignLike
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, as_scenario
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 from .arms.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
 from .arms.runs import DirectRuns, Runs
@@ -176,7 +176,7 @@ def optimise_design(
         read_minimise(minimise, plan.accrual, plan.design, ["max_sample_size"]),
         PROBABILITY.check("null_weight", null_weight),
         None if max_size is None else POSITIVE.check("max_size", max_size),
-        None if control is None else ControlRange.read(control, Judge(plan), scenarios[:-1]),
+        None if control is None else ControlRange.read(control, StoppingRule(plan), scenarios[:-1]),
     )
     power = read_power(power, plan.design.trial_arms, targets)
     if plan.follows_arms(scenarios):
@@ -196,7 +196,7 @@ def optimise_design(
 def _caches_can_serve(question: Question) -> bool:
     """A cache holds no pending outcomes and no simulated predictions, and its looks must not depend on the last."""
     plan = question.plan
-    if any(plan.rules.stop_enrolment) or (plan.rules.predicts and Judge(plan).model.predicts_itself):
+    if any(plan.rules.stop_enrolment) or (plan.rules.predicts and StoppingRule(plan).model.predicts_itself):
         return False
     ends_with_follow_up = plan.design.description.schedule.name == "enrolled_per_look"
     return not (ends_with_follow_up and question.vary & {"sample_size", "timing"})
@@ -206,7 +206,7 @@ def _caches_can_serve(question: Question) -> bool:
 def _result(question: Question, settings: Settings, exact: bool) -> OptimisedDesign:
     """The answer, with all that should be said of it."""
     found, targets = question.answer(settings, exact), question.targets
-    judge, nulls, control = found.judge, question.scenarios[:-1], question.control
+    stopping, nulls, control = found.stopping, question.scenarios[:-1], question.control
     # Only the template can hold a slip of the user's. A lax threshold that the search chose is none.
     notes = [*found.notes, *cautions_about(question.plan, question.scenarios)]
     if missed := targets.misses([found.worst], found.alternative):
@@ -214,17 +214,17 @@ def _result(question: Question, settings: Settings, exact: bool) -> OptimisedDes
         how = confirmed_by(found.worst)
         notes.append(caution(f"The design misses a target when confirmed {how}: {' and '.join(missed)}. {remedy}."))
     if targets.power is None:
-        notes += powerless_alternative(judge.plan, question.scenarios[-1])
+        notes += powerless_alternative(stopping.plan, question.scenarios[-1])
     if control is None:
-        misplaced = off_boundary(judge, nulls, found.nulls, targets.alpha, found.settings)
-        notes += misplaced or nearby_controls(judge, nulls, targets.alpha, exact, found.settings)
+        misplaced = off_boundary(stopping, nulls, found.nulls, targets.alpha, found.settings)
+        notes += misplaced or nearby_controls(stopping, nulls, targets.alpha, exact, found.settings)
     else:
         notes.append(
             f"The type I error was checked at control values from {control.low:.4g} to {control.high:.4g}. The null "
             "that is shown has the largest."
         )
         outside = [(null, oc) for null, oc in zip(nulls, found.nulls, strict=True) if not control.covers(null)]
-        notes += off_boundary(judge, [x[0] for x in outside], [x[1] for x in outside], targets.alpha, found.settings)
+        notes += off_boundary(stopping, [x[0] for x in outside], [x[1] for x in outside], targets.alpha, found.settings)
     return _optimised(question, found, missed, notes)
 
 
@@ -242,10 +242,10 @@ def _optimised(
     question: Question, found: Answer, missed: Sequence[str], notes: Sequence[str], power: str = ANY
 ) -> OptimisedDesign:
     if question.holds_error_by_enrolment and question.targets.power is None:
-        notes = [*notes, *unspent_error(question.plan, found.judge.plan)]
+        notes = [*notes, *unspent_error(question.plan, found.stopping.plan)]
     return OptimisedDesign(
-        design=found.judge.plan.design,
-        decision=found.judge.plan.decision,
+        design=found.stopping.plan.design,
+        decision=found.stopping.plan.decision,
         power_kind=power,
         partial_null=found.partial_null,
         oc_h0=found.worst,

@@ -18,7 +18,7 @@ from ..inputs.cautions import wrong_side
 from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, true_effect
-from ..rules.stopping import Judge
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 
 # An excess matters if it is more than this share of the target. Nearly any discrete design passes it by less.
@@ -54,26 +54,26 @@ def powerless_alternative(plan: Plan, alternative: Scenario) -> list[str]:
 
 
 def off_boundary(
-    judge: Judge,
+    stopping: StoppingRule,
     nulls: Sequence[Scenario],
     results: Sequence[OperatingCharacteristics],
     target: float,
     computation: Settings,
 ) -> list[str]:
     """A caution if the nulls miss a null boundary, so that the error which the search held is not the design's."""
-    design, found, any_on = judge.plan.design, [], False
+    design, found, any_on = stopping.plan.design, [], False
     if design.trial_arms.are_several:
-        return _without_global_null(judge, nulls, target, computation)
+        return _without_global_null(stopping, nulls, target, computation)
     for null, oc in zip(nulls, results, strict=True):
         effect = true_effect(null, design)
-        if effect is None or not has_one_control(null, judge):
+        if effect is None or not has_one_control(null, stopping):
             continue
-        for boundary in NullBoundary.through(judge, [null]):
+        for boundary in NullBoundary.through(stopping, [null]):
             with suppress(InputError), gathered_warnings(give=False):  # no treatment parameter may be possible there
                 if _lies_on(boundary, null, effect):
                     any_on = True
                     continue
-                there = evaluate(judge, boundary.scenario(boundary.given[0]), computation)
+                there = evaluate(stopping, boundary.scenario(boundary.given[0]), computation)
                 noise = _NOISE * math.hypot(there.standard_error["alpha"], oc.standard_error["alpha"])
                 if abs(there.alpha - oc.alpha) > max(_ROUNDING * oc.alpha, noise):
                     found.append((effect, there))
@@ -84,7 +84,7 @@ def off_boundary(
     effect, there = max(found, key=lambda item: item[1].alpha)
     if any_on and not _material(there, target):
         return []
-    if interval := judge.rules.claimed_interval:
+    if interval := stopping.rules.claimed_interval:
         boundary_is = f"the efficacy rule's interval ends at {interval[0]:g} and at {interval[1]:g}"
         remedy = "Search with a null at each end."
     else:
@@ -98,15 +98,17 @@ def off_boundary(
     return [caution(message, "null off the boundary")]
 
 
-def _without_global_null(judge: Judge, nulls: Sequence[Scenario], target: float, computation: Settings) -> list[str]:
+def _without_global_null(
+    stopping: StoppingRule, nulls: Sequence[Scenario], target: float, computation: Settings
+) -> list[str]:
     """A caution if several arms' nulls leave out a global null, and its error is well above the target."""
     found, trials = [], min(computation.n_trials, _MOST_TRIALS)
-    for boundary in NullBoundary.through(judge, nulls):
+    for boundary in NullBoundary.through(stopping, nulls):
         for control in dict.fromkeys(boundary.given):
             with suppress(InputError), gathered_warnings(give=False):  # no treatment parameter may be possible there
                 there = boundary.scenario(control)
                 if not any(_is_same(there, null) for null in nulls):
-                    found.append(evaluate(judge, there, attrs.evolve(computation, n_trials=trials, progress=False)))
+                    found.append(evaluate(stopping, there, attrs.evolve(computation, n_trials=trials, progress=False)))
     worst = max(found, key=lambda oc: oc.alpha, default=None)
     if worst is None or not _material(worst, target):
         return []
@@ -127,7 +129,7 @@ def _is_same(first: Scenario, second: Scenario) -> bool:
 
 def _lies_on(boundary: NullBoundary, null: Scenario, effect: float) -> bool:
     """An external control's true value is unknown, so there any plausible value may put a null on the boundary."""
-    arms = boundary.judge.plan.design.trial_arms
+    arms = boundary.stopping.plan.design.trial_arms
     if is_at(effect, boundary.effect):
         return True
     if not arms.is_single or arms.goal is not None:
@@ -137,20 +139,20 @@ def _lies_on(boundary: NullBoundary, null: Scenario, effect: float) -> bool:
 
 
 def nearby_controls(
-    judge: Judge, nulls: Sequence[Scenario], target: float, exact: bool, computation: Settings
+    stopping: StoppingRule, nulls: Sequence[Scenario], target: float, exact: bool, computation: Settings
 ) -> list[str]:
     """A caution if the type I error is well above its target at a nearby control value, or a note if only just.
 
     A goal has no nearby values. An external control that is wrong always moves the error, so that gets only a note.
     """
-    arms = judge.plan.design.trial_arms
+    arms = stopping.plan.design.trial_arms
     if arms.goal is not None:
         return []
     trials = min(computation.n_trials, _MOST_TRIALS)
     quick = attrs.evolve(computation, n_trials=trials, progress=False, method="auto" if exact else "simulate")
-    staircase, found = judge.model.staircase, []
+    staircase, found = stopping.model.staircase, []
     jagged = exact and staircase is not None and staircase.discrete
-    for boundary in NullBoundary.through(judge, nulls):
+    for boundary in NullBoundary.through(stopping, nulls):
         with suppress(InputError), gathered_warnings(give=False):  # the range is ours, so it may be impossible
             curve = NullCurve(boundary, quick)
             ends = boundary.plausible() if arms.is_single else boundary.around_given(boundary.reach(_NEARBY))
@@ -169,7 +171,7 @@ def nearby_controls(
             f"prior, the error reaches {_rate(worst)}, at {settings(worst.effect)}, above the target of "
             f"{percent(target)}. To hold the target over a range, search with control=(low, high)."
         ]
-    design = judge.plan.design
+    design = stopping.plan.design
     message = (
         f"At a nearby {whose_value(design)} value, {settings(worst.effect)}, the {error_name(design)} is "
         f"{_rate(worst)}, above the target of {percent(target)}. To hold the target over a range, search with "

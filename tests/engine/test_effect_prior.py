@@ -6,7 +6,7 @@ import pytest
 import adabay_core as ab
 from adabay_core.inputs.plan import Plan
 from adabay_core.rules.effect_prediction import effect_posterior
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from reference import WIDER
 
 MIXTURE = ab.Mixture([0.6, 0.4], [ab.Normal(0.4, 0.15), ab.Normal(0, 1.5)])
@@ -26,19 +26,19 @@ def test_the_enumerations_are_met(name):
 @pytest.mark.parametrize("prior", [ab.Normal(0, 0.5), MIXTURE])
 @pytest.mark.parametrize("rule", [{"threshold_prob": 0.95}, {"threshold_effect": [0.6, 1.7], "threshold_prob": 0.8}])
 def test_the_predictive_probability_agrees_with_nested_simulation(prior, rule):
-    judge = Judge(
+    stopping = StoppingRule(
         Plan.for_analysis(DESIGN, {"effect": prior}, {"efficacy": rule, "futility": {"predictive_prob": 0.1}})
     )
     seen = {"estimate": np.array([0.25]), "standard_error": np.array([0.4]), "size": np.array([120.0])}
     rng, now = (
         np.random.default_rng(1),
-        effect_posterior(judge.plan.prior.effect, seen["estimate"], seen["standard_error"]),
+        effect_posterior(stopping.plan.prior.effect, seen["estimate"], seen["standard_error"]),
     )
     part = rng.choice(len(now.weights), 200_000, p=now.weights[:, 0])
     rest = rng.normal(rng.normal(now.means[part, 0], now.sds[part, 0]), 0.4 / 2**0.5)
     final = {"effect": {"estimate": (0.25 + 2 * rest) / 3, "standard_error": np.full(len(rest), 0.4 / 3**0.5)}}
-    nested = judge.verdicts(2, final, np.ones(len(rest), bool)) & 1
-    assert judge.measure({"effect": seen}, None)[0] == pytest.approx(nested.mean(), abs=0.0045)
+    nested = stopping.verdicts(2, final, np.ones(len(rest), bool)) & 1
+    assert stopping.measure({"effect": seen}, None)[0] == pytest.approx(nested.mean(), abs=0.0045)
 
 
 @pytest.mark.parametrize("scale", ["risk_difference", "risk_ratio", "odds_ratio"])

@@ -13,7 +13,7 @@ import plain
 from adabay_core.engine.simulate import Simulation
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from adabay_core.workers.settings import Settings
 from designs import BINARY, MODELS, STAIRCASES, assert_agrees_with_twin, ignore_overlap, trials
 from reference import CASE_STUDIES, evaluate
@@ -40,8 +40,8 @@ def test_looking_verdicts_up_changes_none(model, n_trials, data):
     effect = trial.pop("effect")
     plan = Plan.read(**trial)
     options = Settings.read(n_trials=n_trials, seed=1)
-    fast = Simulation.prepare(Judge(plan), as_scenario(effect, plan.design, None), options)
-    slow = Simulation(fast.trials, Judge(plan), None, False)
+    fast = Simulation.prepare(StoppingRule(plan), as_scenario(effect, plan.design, None), options)
+    slow = Simulation(fast.trials, StoppingRule(plan), None, False)
     assert fast.lookup is not None
     assert np.array_equal(fast(0).tally, slow(0).tally)
 

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import adabay_core as ab
 from adabay_core.inputs.plan import Plan
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from adabay_core.rules.verdicts import OUTCOME_OF, OUTCOMES
 from reference import WIDER
 
@@ -45,16 +45,16 @@ def test_the_reference_designs_are_met_by_both_engines(name, scenario):
 
 def enumerated(design, prior, decision, risks):
     """Every pair of counts is judged from its own posterior, and the mass is moved by convolution."""
-    judge, mass, rows = Judge(Plan.for_analysis(design, prior, decision)), np.ones((1, 1)), []
-    for look in range(judge.plan.design.n_looks):
-        sizes = judge.sizes(look)
+    stopping, mass, rows = StoppingRule(Plan.for_analysis(design, prior, decision)), np.ones((1, 1)), []
+    for look in range(stopping.plan.design.n_looks):
+        sizes = stopping.sizes(look)
         for axis, (size, risk) in enumerate(zip(sizes, risks, strict=True)):
             added = size + 1 - mass.shape[axis]
             mass = np.apply_along_axis(np.convolve, axis, mass, stats.binom.pmf(range(added + 1), added, risk))
         data = {
             arm: {"n": n, "events": x.ravel()} for arm, n, x in zip("ct", sizes, np.indices(mass.shape), strict=True)
         }
-        verdicts = judge.verdicts(look, data, np.ones(mass.size, bool))
+        verdicts = stopping.verdicts(look, data, np.ones(mass.size, bool))
         rows.append(np.bincount(OUTCOME_OF[verdicts], mass.ravel(), 5))
         mass = mass * (verdicts == 0).reshape(mass.shape)
     return np.array(rows)[:, :4].T

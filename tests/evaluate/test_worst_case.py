@@ -8,7 +8,7 @@ from adabay_core.evaluate.worst_case import default_worst_case, worst_case
 from adabay_core.inputs.file.design_file import read_design_file
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from adabay_core.workers.settings import Settings
 from reference import DESIGNS, parts
 
@@ -103,7 +103,7 @@ def test_a_narrow_exact_peak_agrees_with_a_dense_grid(design, informative, vague
 
 def test_a_default_range_is_widened_until_the_curve_turns():
     file = read_design_file(Path(__file__).parents[2] / "docs/examples/borrowing.toml")
-    worst = default_worst_case(Judge(file.plan), [file.scenarios["null"]], Settings.read())
+    worst = default_worst_case(StoppingRule(file.plan), [file.scenarios["null"]], Settings.read())
     assert worst.alpha == pytest.approx(0.1213, abs=5e-4)
     assert worst.effect["theta_c"] == pytest.approx(0.49, abs=0.01)
     assert 0.25 in worst.curve["theta_c"]
@@ -116,12 +116,12 @@ def test_the_worst_is_over_every_nulls_settings_in_any_order():
     nulls = [as_scenario(x, plan.design, None) for x in (plain, {**plain, "dispersion": 1, "follow_up": 1})]
     dispersed = ab.evaluate_design(plan.design, plan.prior, RULE, nulls[1].values).alpha
     for given in (nulls, nulls[::-1]):
-        assert default_worst_case(Judge(plan), given, Settings.read()).alpha >= dispersed > 0.05
-        assert worst_case(Judge(plan), (0.9, 1.1), given, Settings.read()).alpha >= dispersed
+        assert default_worst_case(StoppingRule(plan), given, Settings.read()).alpha >= dispersed > 0.05
+        assert worst_case(StoppingRule(plan), (0.9, 1.1), given, Settings.read()).alpha >= dispersed
 
 
 def test_a_null_that_is_given_by_medians_has_a_worst_case():
     design, prior = {"endpoint": "tte", "d_per_look": [40]}, {"default": ab.Gamma(0.01, 0.01)}
     plan = Plan.read(design, prior, {"efficacy": {"threshold_prob": 0.975}}, {"rate": 10})
     null = as_scenario({"median_c": 6, "median_t": 6}, plan.design, plan.accrual)
-    assert 0.01 < default_worst_case(Judge(plan), [null], Settings.read(n_trials=2000, seed=1)).alpha < 0.05
+    assert 0.01 < default_worst_case(StoppingRule(plan), [null], Settings.read(n_trials=2000, seed=1)).alpha < 0.05

@@ -8,7 +8,7 @@ import adabay_core as ab
 from adabay_core.evaluate.worst_case import default_worst_case
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from adabay_core.workers.settings import Settings
 
 EXTERNAL = ab.set_design("continuous", n_per_look=[100], sigma=5, arms=["t"])
@@ -20,7 +20,7 @@ WITHIN = ab.set_decision({"threshold_effect": [-0.25, 0.2], "threshold_prob": 0.
 
 def by_default(design, prior, decision, null):
     plan, settings = Plan.read(design, prior, decision, None), Settings.read("auto", None, None, 1, None, False, False)
-    return default_worst_case(Judge(plan), [as_scenario(null, plan.design, None)], settings)
+    return default_worst_case(StoppingRule(plan), [as_scenario(null, plan.design, None)], settings)
 
 
 def external_error(control):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from designs import BINARY
 from reference import DESIGNS, inputs, parts
 
@@ -81,7 +81,7 @@ REFUSED = [
 
 @pytest.mark.parametrize(("changes", "message"), REFUSED, ids=[message for _, message in REFUSED])
 def test_bad_input_is_refused_before_any_work(changes, message, monkeypatch):
-    monkeypatch.setattr(Judge, "__init__", lambda *_: pytest.fail("work began"))
+    monkeypatch.setattr(StoppingRule, "__init__", lambda *_: pytest.fail("work began"))
     with pytest.raises(ab.AdabayError, match=message) as caught:
         ab.evaluate_design(**{**BINARY, **changes})
     assert isinstance(caught.value, ValueError)

@@ -7,7 +7,7 @@ from scipy import stats
 import adabay_core as ab
 from adabay_core.inputs.plan import Plan
 from adabay_core.report.fixed_design import fixed_size
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from adabay_core.workers.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::adabay_core.AdabayWarning")
@@ -20,8 +20,8 @@ TRIALS = 4000
 def fixed(design, prior, null, alternative, level=0.975, accrual=None, simulate=False):
     decision, options = {"efficacy": [{"threshold_prob": level}]}, {"n_trials": TRIALS, "seed": 1} if simulate else {}
     results = [ab.evaluate_design(design, prior, decision, x, accrual, cores=1, **options) for x in (null, alternative)]
-    judge = Judge(Plan.read(design, prior, decision, accrual))
-    return fixed_size(judge, *results, Settings.read(cores=1, **options)), *results
+    stopping = StoppingRule(Plan.read(design, prior, decision, accrual))
+    return fixed_size(stopping, *results, Settings.read(cores=1, **options)), *results
 
 
 @pytest.mark.parametrize(("null", "others"), [(0, {"sigma": 13}), (-1, {})])

@@ -11,7 +11,7 @@ from adabay_core.inputs.scenario import as_scenario
 from adabay_core.report import findings, fixed_design
 from adabay_core.report.committee.standing import standing
 from adabay_core.rules import predictive
-from adabay_core.rules.stopping import Judge
+from adabay_core.rules.stopping import StoppingRule
 from adabay_core.workers.settings import Settings
 from designs import BINARY
 
@@ -28,20 +28,20 @@ def plan_of(endpoint, size):
 @pytest.fixture
 def asked(monkeypatch):
     """The number of control results at which each look's rule is solved."""
-    counts, edges = [], Judge.edges
+    counts, edges = [], StoppingRule.edges
 
     def counting(self, controls, *args, **options):
         counts.extend(map(len, controls.values()))
         return edges(self, controls, *args, **options)
 
-    monkeypatch.setattr(Judge, "edges", counting)
+    monkeypatch.setattr(StoppingRule, "edges", counting)
     return counts
 
 
 def test_a_design_report_solves_one_control_result_a_look(asked):
     plan = plan_of("binary", 100_000)
     scenario = as_scenario({"theta_c": 0.3, "theta_t": 0.31}, plan.design, None)
-    assert findings._boundaries(Judge(plan), 0.3, scenario)["control"].to_list() == [7_500, 15_000]
+    assert findings._boundaries(StoppingRule(plan), 0.3, scenario)["control"].to_list() == [7_500, 15_000]
     assert asked == [1, 1]
 
 
@@ -57,7 +57,7 @@ def test_a_committee_report_solves_one_control_result_a_look(asked):
 def test_those_rows_are_the_full_tables(endpoint):
     plan = plan_of(endpoint, 200)
     full = ab.boundaries(plan.design, plan.prior, plan.decision, control=0.3)
-    assert_frame_equal(boundary_frame(Judge(plan), 0.3, {}, reference_only=True), full.filter("reference"))
+    assert_frame_equal(boundary_frame(StoppingRule(plan), 0.3, {}, reference_only=True), full.filter("reference"))
 
 
 @pytest.mark.filterwarnings("ignore::adabay_core.AdabayWarning")
@@ -65,11 +65,11 @@ def test_those_rows_are_the_full_tables(endpoint):
 def test_a_thinned_search_has_few_points_says_so_and_finds_the_peak(monkeypatch, control):
     design = ab.set_design("binary", n_per_look=[4000])
     prior = ab.set_prior("binary", {"c": control, "t": ab.Beta(1, 1)})
-    judge = Judge(Plan.read(design, prior, {"efficacy": PREDICTIVE["efficacy"]}, None))
+    stopping = StoppingRule(Plan.read(design, prior, {"efficacy": PREDICTIVE["efficacy"]}, None))
     nulls = [as_scenario({"theta_c": 0.3, "theta_t": 0.3}, design, None)]
-    full = worst_case.default_worst_case(judge, nulls, Settings.read(cores=1))
+    full = worst_case.default_worst_case(stopping, nulls, Settings.read(cores=1))
     monkeypatch.setattr(worst_case, "_DEFAULT_EXACT_POINTS", 50)
-    thinned = worst_case.default_worst_case(judge, nulls, Settings.read(cores=1))
+    thinned = worst_case.default_worst_case(stopping, nulls, Settings.read(cores=1))
     assert len(thinned.curve) < 40 < len(full.curve)
     assert (thinned.oc.method, thinned.alpha) == ("exact", pytest.approx(full.alpha, rel=0.01))
     assert f"only {len(thinned.curve)} control values" in thinned.notes[-1]
@@ -83,7 +83,7 @@ def test_a_large_simulated_fixed_design_is_not_sought_one_patient_at_a_time(monk
     results = [ab.evaluate_design(*parts, {"theta_t": risk}, **options) for risk in (0.3, 0.3013)]
     sizes, power = [], fixed_design._power
     monkeypatch.setattr(fixed_design, "_power", lambda *args: sizes.append(1) or power(*args))
-    found = fixed_design.fixed_size(Judge(Plan.read(*parts, None)), *results, Settings.read(**options))
+    found = fixed_design.fixed_size(StoppingRule(Plan.read(*parts, None)), *results, Settings.read(**options))
     assert found.size == pytest.approx(1_000_000, abs=4 * found.standard_error)
     assert len(sizes) < 100
 

@@ -129,7 +129,7 @@ def test_two_passes_foresee_what_the_exact_engine_gives_when_any_one_threshold_m
     def plan(tails):
         return space.plan(np.minimum(-special.ndtri(tails), 7), schedule, True)
 
-    passes = Passes(problem, Tables(surface.judge(plan(tails)), surface.scenarios))
+    passes = Passes(problem, Tables(surface.stopping(plan(tails)), surface.scenarios))
     stops = [passes.stops(look, size, tails) for look, size in enumerate(schedule)]
     figures, onward = passes.all_onward(stops, surface.planned(schedule))
     np.testing.assert_allclose(figures, problem.rates(plan(tails), False), rtol=1e-7, atol=1e-7)

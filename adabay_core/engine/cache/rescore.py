@@ -12,7 +12,7 @@ from ...inputs.decision import as_decision
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario, as_scenario
 from ...models.model import Model
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...workers.runner import run
 from ...workers.settings import Settings
 from ..result.characteristics import OperatingCharacteristics
@@ -61,21 +61,21 @@ def rescore(view: CacheView, decision: Any, settings: Settings) -> OperatingChar
     """Operating characteristics from a cache."""
     cache, plan, blocks = view.cache, plan_on(view, decision), view.blocks()
     rules, notes = _rules_held(view, plan.rules)
-    judge = Judge(plan, rules=rules)
-    lookup: Lookup | Judge | None = judge if None in judge.rules.thresholds() else None
-    if lookup and judge.model.staircase is not None and judge.model.staircase.monotone:
-        pilot = [view.data(judge.model, look, slice(PILOT_TRIALS)) for look in range(len(view.looks))]
-        lookup = Lookup(judge, pilot, cache.n_trials, settings.cores)
+    stopping = StoppingRule(plan, rules=rules)
+    lookup: Lookup | StoppingRule | None = stopping if None in stopping.rules.thresholds() else None
+    if lookup and stopping.model.staircase is not None and stopping.model.staircase.monotone:
+        pilot = [view.data(stopping.model, look, slice(PILOT_TRIALS)) for look in range(len(view.looks))]
+        lookup = Lookup(stopping, pilot, cache.n_trials, settings.cores)
 
     def score(index: int) -> BlockResult:
         rows = blocks[index]
-        scorer = Scorer(judge.rules, rows.stop - rows.start, settings.keep_trials)
+        scorer = Scorer(stopping.rules, rows.stop - rows.start, settings.keep_trials)
         for look in range(len(view.looks)):
             if lookup is None:
                 stored: Any = functools.partial(view.probability, look=look, rows=rows)
-                verdicts = judge.decide(look, stored, len(scorer.live))
+                verdicts = stopping.decide(look, stored, len(scorer.live))
             else:
-                verdicts = lookup.verdicts(look, view.data(judge.model, look, rows), scorer.live)
+                verdicts = lookup.verdicts(look, view.data(stopping.model, look, rows), scorer.live)
             reported = {name: values for name in QUANTITIES if (values := view.column(name, look, rows)) is not None}
             scorer.record(look, verdicts, reported, view.column("exhausted", look, rows))
         return scorer.result
@@ -84,7 +84,7 @@ def rescore(view: CacheView, decision: Any, settings: Settings) -> OperatingChar
     whole = len(view.looks) == cache.design.n_looks
     notes += [] if whole else [f"The trials are those of a cache of {cache.design.n_looks} looks."]
     oc = characteristics(
-        judge.plan, cache.effect, result, cache.n_trials, cache.seed, notes, scenario=scenario_of(cache)
+        stopping.plan, cache.effect, result, cache.n_trials, cache.seed, notes, scenario=scenario_of(cache)
     )
     record = {"cache": cache.provenance, "look_subset": [look + 1 for look in view.looks]}
     return attrs.evolve(oc, provenance={**oc.provenance, "streams": cache.provenance["streams"], **record})

@@ -24,7 +24,7 @@ from ...display.axes import (
 )
 from ...display.numbers import number
 from ...inputs.decision import RULES, binding_label
-from .wording import can_shrink, shown_outcomes, ways_on
+from .wording import can_shrink, interim_decisions, shown_outcomes
 
 if TYPE_CHECKING:
     from .characteristics import OperatingCharacteristics
@@ -66,7 +66,7 @@ def _look_labels(oc: OperatingCharacteristics) -> list[str]:
 def _plot_ways_on(oc: OperatingCharacteristics, ax: Axes | None) -> Axes:
     """The ways on from each interim look, and the two results of the last."""
     ax = axes(ax, f"look (cumulative {oc.unit})", "Probability")
-    ways, last = ways_on(oc), oc.design.n_looks - 1
+    ways, last = interim_decisions(oc), oc.design.n_looks - 1
     width, colours = 0.8 / len(ways), {**OUTCOME_COLOURS, "at_once": ORANGE, "go_on": SKY}
     for index, (name, way) in enumerate(ways.items()):
         places, label = np.arange(last) + width * (index + 0.5) - 0.4, way.label

@@ -74,7 +74,7 @@ def _labels_for_one_treatment(oc: OperatingCharacteristics) -> dict[str, str]:
     return probabilities
 
 
-class WayOn(NamedTuple):
+class InterimDecision(NamedTuple):
     """One way on from an interim look, with its chance and standard error at each."""
 
     label: str
@@ -82,16 +82,16 @@ class WayOn(NamedTuple):
     errors: list[float]
 
 
-def ways_on(oc: OperatingCharacteristics) -> dict[str, WayOn]:
+def interim_decisions(oc: OperatingCharacteristics) -> dict[str, InterimDecision]:
     """At each interim look a trial ends at once, stops enrolling or goes on. It is empty with no rule for enrolment."""
     if not any(oc.decision.stop_enrolment):
         return {}
     stops, waits = np.array(oc.stop_prob_at_look), np.array(oc.stop_enrolment_prob_at_look)
     early = [side for side in RULES if any(oc.decision.by_look(side, oc.design.n_looks)[:-1])]
 
-    def way(label: str, chances: np.ndarray) -> WayOn:
+    def way(label: str, chances: np.ndarray) -> InterimDecision:
         p = np.clip(chances, 0, 1)
-        return WayOn(label, p.tolist(), np.sqrt(p * (1 - p) / (oc.n_trials or math.inf)).tolist())
+        return InterimDecision(label, p.tolist(), np.sqrt(p * (1 - p) / (oc.n_trials or math.inf)).tolist())
 
     ways = {}
     if len(early) == 1:
@@ -194,7 +194,7 @@ def look_table(oc: OperatingCharacteristics) -> dict[str, list[str]]:
         failure = "No success"
     ways = {
         way.label: [*(with_error(percent(p), 100 * x) for p, x in zip(way.chances, way.errors, strict=True)), "-"]
-        for way in ways_on(oc).values()
+        for way in interim_decisions(oc).values()
     }
     columns = {
         "Look": [str(look) for look in range(1, oc.design.n_looks + 1)],

@@ -10,7 +10,7 @@ from ...contract.trials import State, Step
 from ...inputs.plan import with_enrolled_looks
 from ...inputs.prior import two_arm_prior
 from ...rules.nested import nested_verdicts
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...rules.verdicts import EFFICACY, STOP_ENROLMENT, WAITS
 from .. import tally as column
 from ..estimates import Estimator
@@ -23,19 +23,19 @@ from .trials import Block, Trials, check_state, quantities
 class PendingBlock:
     """One block of trials, with the data of each look, and those of all who have entered by it."""
 
-    def __init__(self, trials: Trials, judge: Judge, index: int) -> None:
-        self._trials, self._judge, self._index, self._look = trials, judge, index, -1
+    def __init__(self, trials: Trials, stopping: StoppingRule, index: int) -> None:
+        self._trials, self._stopping, self._index, self._look = trials, stopping, index, -1
         design = trials.design
         self._by_plugin = design.description.schedule.split == "random"
         # Where sizes are planned, the numbers enrolled are further looks, at which no rule is tested.
-        self._sizes = design.schedule if self._by_plugin else with_enrolled_looks(judge.plan).schedule
+        self._sizes = design.schedule if self._by_plugin else with_enrolled_looks(stopping.plan).schedule
         wider = attrs.evolve(trials, design=attrs.evolve(design, schedule=self._sizes, enrolled=None))
         self._block = Block(
-            trials if self._by_plugin else wider, index, len(trials.rows(index)), judge.model.predicts_itself
+            trials if self._by_plugin else wider, index, len(trials.rows(index)), stopping.model.predicts_itself
         )
         self._states: dict[Any, State] = {}
         self._reached, self.n = 0, self._block.n
-        self.is_null = self._block.null_trials(judge.plan)
+        self.is_null = self._block.null_trials(stopping.plan)
 
     def advance(self, live: Array) -> State:
         """The next look's data."""
@@ -48,9 +48,9 @@ class PendingBlock:
         """The final data of the trials that stop enrolling at this look."""
         trials = self._trials
         if not self._by_plugin:
-            return self._at(self._judge.plan.enrolled[self._look], live)
+            return self._at(self._stopping.plan.enrolled[self._look], live)
         step = Step(trials.design, two_arm_prior(trials.prior), trials.accrual, self._look + 1, waiting.copy())
-        state, plugin = self._states[trials.design.schedule[self._look]], self._judge.model.plugin
+        state, plugin = self._states[trials.design.schedule[self._look]], self._stopping.model.plugin
         final = plugin.call("finish_follow_up", state=state, step=step, truth=self._block.truth)
         check_state(plugin, "finish_follow_up", final, trials.design.trial_arms.names, self.n)
         return final
@@ -68,10 +68,15 @@ class PendingBlock:
 
 
 def run_block(
-    trials: Trials, judge: Judge, lookup: Lookup | None, keep_trials: bool, estimator: Estimator | None, index: int
+    trials: Trials,
+    stopping: StoppingRule,
+    lookup: Lookup | None,
+    keep_trials: bool,
+    estimator: Estimator | None,
+    index: int,
 ) -> BlockResult:
     """Follow one block. A trial that stops enrolling takes the verdict of its final analysis, at that look."""
-    block, rules = PendingBlock(trials, judge, index), judge.rules
+    block, rules = PendingBlock(trials, stopping, index), stopping.rules
     scorer = Scorer(rules, block.n, keep_trials, block.is_null)
     for look in range(trials.design.n_looks):
         live = scorer.live
@@ -80,17 +85,17 @@ def run_block(
         state = block.advance(live)
         # A trial that cannot reach this look waits for the last.
         wanted = live if state.exhausted is None or look == trials.design.n_looks - 1 else live & ~state.exhausted
-        if judge.model.predicts_itself:
-            verdicts = nested_verdicts(judge, look, state, wanted, block.stream)
+        if stopping.model.predicts_itself:
+            verdicts = nested_verdicts(stopping, look, state, wanted, block.stream)
         else:
-            verdicts = (lookup or judge).verdicts(look, state.statistics, wanted) * wanted
+            verdicts = (lookup or stopping).verdicts(look, state.statistics, wanted) * wanted
         stops_enrolling = verdicts & (EFFICACY | STOP_ENROLMENT) == STOP_ENROLMENT
         if not stops_enrolling.any():
             scorer.record(look, verdicts, quantities(state), state.exhausted)
             scorer.estimate(look, estimator, state.statistics)
             continue
         final = block.finished(stops_enrolling, live)
-        results = judge.on_finishing(look).verdicts(0, final.statistics, stops_enrolling)
+        results = stopping.on_finishing(look).verdicts(0, final.statistics, stops_enrolling)
         waits = WAITS[verdicts] & scorer.running
         row = scorer.result.tally[look]
         row[column.WAITED], row[column.REVERSED] = waits.sum(), (waits & (results & EFFICACY == 0)).sum()

@@ -6,7 +6,7 @@ import numpy as np
 from ...base.errors import AdabayError
 from ...contract.distributions import ProbeGenerator
 from ...contract.trials import Truth
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ..samplers.trials import Block, OffPlan, Trials
 
 # Enough to catch a departure from the plan in a few trials per hundred, and few enough to cost only Python's overhead.
@@ -24,10 +24,10 @@ class _Fixed:
         return attrs.evolve(self.truth, parameter={arm: np.full(n, x) for arm, x in self.truth.parameter.items()})
 
 
-def require_planned_sizes(judge: Judge, truth: Truth) -> None:
+def require_planned_sizes(stopping: StoppingRule, truth: Truth) -> None:
     """Simulate a few trials, once for each design, and refuse the plugin if an arm's size is not the planned one."""
-    plan, plugin = judge.plan, judge.model.plugin
-    key = hash((plan.design, repr(plan.design.options), judge.model.families))
+    plan, plugin = stopping.plan, stopping.model.plugin
+    key = hash((plan.design, repr(plan.design.options), stopping.model.families))
     if key in plugin.probed or plan.design.trial_arms.is_single:  # the core itself sets a single arm's sizes
         return
     # With a truth for each trial, a plugin has no use for tables or for the compiled samplers that read them.

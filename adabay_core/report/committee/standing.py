@@ -20,7 +20,7 @@ from ...inputs.plan import Plan
 from ...models.data import size_of
 from ...monitor.agreement import ArmLikelihood
 from ...monitor.analyse import Analysis
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ..document import Figure, Heading, Paragraph, Part, Table
 
 Totals = Mapping[str, Mapping[str, Any]]
@@ -37,51 +37,55 @@ class Standing(NamedTuple):
 
 def standing(plan: Plan, result: Analysis) -> Standing | None:
     """It is ``None`` if the design has no boundaries, or the data give no finite effect to set beside them."""
-    judge, design, fit = Judge(plan), plan.design, result.posterior.fit
-    if not offers_boundaries(judge):
+    stopping, design, fit = StoppingRule(plan), plan.design, result.posterior.fit
+    if not offers_boundaries(stopping):
         return None
     totals = {} if fit and fit.is_given else design.trial_arms.by_name("data", result.data)
     field = design.description.schedule.field
     size = size_of(totals, field) if totals and field else design.schedule[result.look - 1]
     try:
         with gathered_warnings(give=False), np.errstate(all="ignore"):
-            found = _by_estimate(judge, result, size) if uses_standard_errors(judge) else _by_arms(judge, totals, size)
+            found = (
+                _by_estimate(stopping, result, size)
+                if uses_standard_errors(stopping)
+                else _by_arms(stopping, totals, size)
+            )
     except InputError:  # a plugin has no boundaries under some schedules, or at a control value that ends its range
         return None
     return found if found and math.isfinite(found.effect) else None
 
 
-def _by_estimate(judge: Judge, result: Analysis, size: float) -> Standing | None:
+def _by_estimate(stopping: StoppingRule, result: Analysis, size: float) -> Standing | None:
     """At a look of size n, the standard error is taken to be today's times sqrt(size / n)."""
-    design, estimate, error = judge.plan.design, result.posterior.estimate, result.posterior.standard_error
+    design, estimate, error = stopping.plan.design, result.posterior.estimate, result.posterior.standard_error
     # Only a schedule that counts something in the data says how information will grow.
     if estimate is None or error is None or not math.isfinite(error) or not design.description.schedule.field:
         return None
     errors = TypicalErrors(tuple(error * math.sqrt(size / n) for n in design.schedule), "projected from the data")
     assumption = "They take the standard error to fall with the square root of the trial's size."
-    return Standing(size, float(design.scale.unlink(estimate)), boundary_frame(judge, None, {}, errors), assumption)
+    return Standing(size, float(design.scale.unlink(estimate)), boundary_frame(stopping, None, {}, errors), assumption)
 
 
-def _by_arms(judge: Judge, totals: Totals, size: float) -> Standing | None:
-    design, arms = judge.plan.design, judge.plan.design.trial_arms
-    observed = {arm: _observed(judge, arm, fields) for arm, fields in totals.items()}
+def _by_arms(stopping: StoppingRule, totals: Totals, size: float) -> Standing | None:
+    design, arms = stopping.plan.design, stopping.plan.design.trial_arms
+    observed = {arm: _observed(stopping, arm, fields) for arm, fields in totals.items()}
     if not observed or not np.isfinite(list(observed.values())).all():
         return None
     control = None if arms.is_single else observed["c"]
     assumed, assumption = {}, ""
     if control is not None:
         assumption = f"They take the control {design.description.parameter.label} to stay at {control:.4g}."
-    if judge.model.staircase is None and all("sd" in fields for fields in totals.values()):
+    if stopping.model.staircase is None and all("sd" in fields for fields in totals.values()):
         assumed["sd"] = math.sqrt(np.mean([fields["sd"] ** 2 for fields in totals.values()]))
         assumption += f" They take the sd to be {assumed['sd']:.4g}."
     compared = arms.reference if control is None else control
     effect = float(design.scale.effect(np.float64(compared), np.float64(observed["t"]), design))
-    return Standing(size, effect, boundary_frame(judge, control, assumed, reference_only=True), assumption.strip())
+    return Standing(size, effect, boundary_frame(stopping, control, assumed, reference_only=True), assumption.strip())
 
 
-def _observed(judge: Judge, arm: str, fields: Mapping[str, Any]) -> float:
+def _observed(stopping: StoppingRule, arm: str, fields: Mapping[str, Any]) -> float:
     """The maximum likelihood estimate of an arm's parameter, or NaN."""
-    staircase = judge.model.staircase
+    staircase = stopping.model.staircase
     if staircase is not None:
         value, size = fields[staircase.statistic], fields[staircase.size]
         if not size:
@@ -89,7 +93,7 @@ def _observed(judge: Judge, arm: str, fields: Mapping[str, Any]) -> float:
         return float(value / size if staircase.discrete else value)
     if any(np.ndim(value) for value in fields.values()):
         return math.nan
-    likelihood = ArmLikelihood.of(judge.plan.design, arm, fields)
+    likelihood = ArmLikelihood.of(stopping.plan.design, arm, fields)
     return math.nan if likelihood is None else likelihood.estimate
 
 

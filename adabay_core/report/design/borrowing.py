@@ -145,7 +145,7 @@ def _nulls(subject: Subject) -> dict[str, Mapping[str, Any]]:
         nulls[""] = found.worst.effect
     if goal is not None:
         first, keys = next(iter(file.scenarios.values())), arm_keys(subject.design)
-        for boundary in NullBoundary.all_of(subject.judge, {k: x for k, x in first.values.items() if k not in keys}):
+        for boundary in NullBoundary.all_of(subject.stopping, {k: x for k, x in first.values.items() if k not in keys}):
             with suppress(InputError):  # an end of an interval may lie outside the parameter's range
                 values = boundary.scenario(goal).values
                 if settings(values) not in map(settings, nulls.values()):

@@ -35,13 +35,13 @@ def section(subject: Subject) -> Iterator[Part]:
         design.unit.capitalize(): [number(row["sample_size"], 7) for row in rows],
         "Rule": [row["summary"] for row in rows],
     }
-    values = [nominal_p(subject.judge, row, subject.found.assumed) for row in rows]
+    values = [nominal_p(subject.stopping, row, subject.found.assumed) for row in rows]
     if has_p := any(p is not None for p in values):
         columns["Nominal one-sided p"] = ["-" if p is None else f"{p:.3g}" for p in values]
     yield by_column(columns, "Each look's rule, in terms of the data.", text=(2,), key="boundaries")
     if has_p:
         yield Paragraph(
-            f"The nominal p-value is that of {name_of_test(subject.judge)}, on data that just meet the efficacy "
+            f"The nominal p-value is that of {name_of_test(subject.stopping)}, on data that just meet the efficacy "
             "rule. It takes no account of the prior or of the other looks, and no rule uses it.",
             "quiet",
         )
@@ -57,7 +57,7 @@ def _fixed_design(subject: Subject) -> Iterator[Part]:
         return
     design, names = subject.design, (subject.null, subject.alternative)
     null, alternative = (subject.found.results[name] for name in names)
-    fixed = fixed_size(subject.judge, null, alternative, subject.settings)
+    fixed = fixed_size(subject.stopping, null, alternative, subject.settings)
     if fixed is None:
         return
     size, how = number(fixed.size, 7), "That size comes from sums over the possible results."

@@ -26,7 +26,7 @@ def section(subject: Subject) -> Iterator[Part]:
     settings, rows, refused, method = attrs.evolve(subject.settings, estimates=True), [], [], ""
     for name, scenario in subject.file.scenarios.items():
         try:
-            oc = evaluate(subject.judge, scenario, settings)
+            oc = evaluate(subject.stopping, scenario, settings)
         except InputError as error:
             refused.append(Paragraph(f"The scenario {name} is left out: {error}", "quiet"))
             continue

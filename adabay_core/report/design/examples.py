@@ -18,7 +18,7 @@ from ...models.data import Data
 from ...rules.controls import late_arms
 from ...rules.decisions import UNDECIDED
 from ...rules.nested import predict
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...rules.verdicts import OUTCOME_OF, OUTCOMES, WAITS
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, sentences
@@ -74,24 +74,24 @@ def _table(header: list[str], rows: list[list[str]], seed: int) -> Table:
 
 
 def _by_look(subject: Subject, scenario: Scenario, seed: int) -> Table:
-    judge, plan, design = subject.judge, subject.plan, subject.design
-    block = PendingBlock(Trials(design, plan.prior, plan.accrual, scenario, 1, seed), judge, 0)
+    stopping, plan, design = subject.stopping, subject.plan, subject.design
+    block = PendingBlock(Trials(design, plan.prior, plan.accrual, scenario, 1, seed), stopping, 0)
     live, rows = np.ones(1, bool), []
     for look in range(design.n_looks):
         state, is_last = block.advance(live), look == design.n_looks - 1
         if state.exhausted is not None and state.exhausted[0] and not is_last:
             continue
-        data, measures = judge.model.estimated(state.statistics), {}
-        for x in judge.rules.thresholds(look):
-            if is_predictive(x) and judge.model.predicts_itself:
-                levels = [item.level for item in judge.rules.at(look) if item.threshold == x]
-                measures[x] = predict(judge, state, look, cast(Any, x), live, levels, block.stream(x is not None))
+        data, measures = stopping.model.estimated(state.statistics), {}
+        for x in stopping.rules.thresholds(look):
+            if is_predictive(x) and stopping.model.predicts_itself:
+                levels = [item.level for item in stopping.rules.at(look) if item.threshold == x]
+                measures[x] = predict(stopping, state, look, cast(Any, x), live, levels, block.stream(x is not None))
             else:
-                measures[x] = judge.measure(data, x)
-        verdict = judge.decide(look, measures.__getitem__, 1)[0]
+                measures[x] = stopping.measure(data, x)
+        verdict = stopping.decide(look, measures.__getitem__, 1)[0]
         outcome = OUTCOMES[OUTCOME_OF[verdict]].capitalize() if verdict or is_last else "Goes on"
         label = str(look + 1) if state.time is None else f"{look + 1}\ntime {state.time[0]:.4g}"
-        cells = [*_data(subject, state.statistics), _probabilities(judge, look, data, measures)]
+        cells = [*_data(subject, state.statistics), _probabilities(stopping, look, data, measures)]
         rows.append([label, *cells, "Stops enrolling" if WAITS[verdict] else outcome])
         if WAITS[verdict]:
             rows.append(_final_analysis(subject, look, block.finished(live, live).statistics))
@@ -104,17 +104,17 @@ def _by_look(subject: Subject, scenario: Scenario, seed: int) -> Table:
 
 
 def _final_analysis(subject: Subject, look: int, statistics: Data) -> list[str]:
-    judge = subject.judge.on_finishing(look)
-    data = judge.model.estimated(statistics)
-    measures = {x: judge.measure(data, x) for x in judge.rules.thresholds(0)}
-    outcome = OUTCOMES[OUTCOME_OF[judge.decide(0, measures.__getitem__, 1)[0]]]
-    return ["Final", *_data(subject, statistics), _probabilities(judge, 0, data, measures), outcome.capitalize()]
+    stopping = subject.stopping.on_finishing(look)
+    data = stopping.model.estimated(statistics)
+    measures = {x: stopping.measure(data, x) for x in stopping.rules.thresholds(0)}
+    outcome = OUTCOMES[OUTCOME_OF[stopping.decide(0, measures.__getitem__, 1)[0]]]
+    return ["Final", *_data(subject, statistics), _probabilities(stopping, 0, data, measures), outcome.capitalize()]
 
 
 def _data(subject: Subject, statistics: Data) -> list[str]:
     cells = [_totals(subject, statistics[arm]) for arm in subject.design.trial_arms.names]
     if subject.plan.prior.effect is not None:
-        found = subject.judge.model.estimated(statistics)["effect"]
+        found = subject.stopping.model.estimated(statistics)["effect"]
         cells.append(f"{found['estimate'][0]:.3g} ({found['standard_error'][0]:.3g})")
     return cells
 
@@ -126,25 +126,25 @@ def _totals(subject: Subject, statistics: Mapping[str, Any]) -> str:
     return "\n".join(f"{words(name)} {value}" for name, value in shown.items()) or "-"
 
 
-def _probabilities(judge: Judge, look: int, data: Data, measures: Mapping[Any, Any]) -> str:
+def _probabilities(stopping: StoppingRule, look: int, data: Data, measures: Mapping[Any, Any]) -> str:
     """What each of a look's criteria reads, as the rules state it. With no rule, it is the probability of the claim."""
-    design, lines = judge.plan.design, {}
+    design, lines = stopping.plan.design, {}
     # A predictive criterion is settled at the last look, where a level outside 0 to 1 stands in for it.
-    conditions = [item for rule in judge.rules.tested(look).values() for item in rule if -1 < item.level < 2]
+    conditions = [item for rule in stopping.rules.tested(look).values() for item in rule if -1 < item.level < 2]
     for condition in conditions:
         measure = float(condition.measure(measures)[0])
-        is_rough = is_predictive(condition.threshold) and judge.model.predicts_itself
-        lines[_name(judge, condition)] = f"about {measure:.3f}" if is_rough else _reading(condition, measure)
+        is_rough = is_predictive(condition.threshold) and stopping.model.predicts_itself
+        lines[_name(stopping, condition)] = f"about {measure:.3f}" if is_rough else _reading(condition, measure)
     if not conditions:
-        claim = float(judge.measure(data, design.delta_null)[0])
+        claim = float(stopping.measure(data, design.delta_null)[0])
         lines[tail_label(design, design.delta_null, True)] = beside(claim, 1)
     return "\n".join(statement(name, value) for name, value in lines.items())
 
 
-def _name(judge: Judge, condition: Condition) -> str:
+def _name(stopping: StoppingRule, condition: Condition) -> str:
     if is_predictive(condition.threshold):
         return f"Predictive, {'with those enrolled' if isinstance(condition.threshold, Enrolled) else 'at full size'}"
-    return tail_label(judge.plan.design, condition.threshold, condition.above)
+    return tail_label(stopping.plan.design, condition.threshold, condition.above)
 
 
 def _reading(condition: Condition, measure: float) -> str:
@@ -174,7 +174,7 @@ def _by_arm(subject: Subject, scenario: Scenario, seed: int) -> Table:
             else:
                 found = look.beliefs.within(tested, item.threshold[1])
             values = np.broadcast_to(found, tested.shape)[:, 0]
-            readings[_name(subject.judge, item)] = [_reading(item, p) for p in values]
+            readings[_name(subject.stopping, item)] = [_reading(item, p) for p in values]
         for index, arm in enumerate(arms.names):
             cells = [str(look.number + 1), arms.title(arm), _totals(subject, look.seen.data[arm]).replace("\n", ", ")]
             if tested[index, 0]:

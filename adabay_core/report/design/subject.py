@@ -16,7 +16,7 @@ from ...inputs.design import Design
 from ...inputs.file.design_file import DesignFile
 from ...inputs.plan import Plan
 from ...inputs.scenario import as_scenario
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...search.arms.goals import ALL, ANY
 from ...workers.settings import Settings
 from ..findings import Findings, lighter
@@ -33,19 +33,19 @@ class Subject:
 
     file: DesignFile
     found: Findings
-    judge: Judge
+    stopping: StoppingRule
     settings: Settings
     notes: list[str]
 
     @classmethod
     def of(cls, file: DesignFile, found: Findings, settings: Settings) -> "Subject":
         """Settle the method and seed, so that the report's own command gives the same report."""
-        judge = Judge(file.plan)
+        stopping = StoppingRule(file.plan)
         if all(oc.method == "exact" for oc in found.results.values()):
             settings = attrs.evolve(settings, seed=_FIXED_SEED)
         else:
             settings = attrs.evolve(settings, method="simulate")
-        return cls(file, found, judge, lighter(file, judge, settings), list(found.notes))
+        return cls(file, found, stopping, lighter(file, stopping, settings), list(found.notes))
 
     @property
     def plan(self) -> Plan:
@@ -104,7 +104,7 @@ class Subject:
     def evaluate(self, plan: Plan, effects: Sequence[Mapping[str, Any]]) -> list[OperatingCharacteristics]:
         """Evaluate further scenarios, under the file's plan or another."""
         scenarios = [as_scenario(effect, plan.design, plan.accrual) for effect in effects]
-        results = evaluate_all(self.judge if plan is self.plan else Judge(plan), scenarios, self.settings)
+        results = evaluate_all(self.stopping if plan is self.plan else StoppingRule(plan), scenarios, self.settings)
         self.notes.extend(cautions_in(note for oc in results for note in oc.notes))
         return results
 

@@ -66,5 +66,5 @@ def _in_calibrated_range(subject: Subject) -> OperatingCharacteristics | None:
     nulls = [subject.file.scenarios[name] for name in subject.found.nulls]
     if "control" in subject.file.calibration and nulls and subject.found.worst:
         with suppress(InputError):  # a search would refuse such a range
-            return worst_case(subject.judge, subject.file.calibration["control"], nulls, subject.settings).oc
+            return worst_case(subject.stopping, subject.file.calibration["control"], nulls, subject.settings).oc
     return None

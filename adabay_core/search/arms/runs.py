@@ -15,7 +15,7 @@ from ...engine.tally import BlockResult
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario
 from ...rules.decisions import SUCCESS
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...workers.settings import Settings
 from .goals import ALL, ANY, Figure, family_wise_error
 
@@ -74,12 +74,12 @@ class DirectRuns:
     def __init__(self, scenarios: Sequence[Scenario], settings: Settings, tick: Callable[[], object]) -> None:
         self.scenarios, self._settings, self._tick = scenarios, attrs.evolve(settings, progress=False), tick
         self._results: dict[tuple[Plan, int, int], BlockResult] = {}
-        self._judge: Judge | None = None
+        self._stopping: StoppingRule | None = None
 
     @staticmethod
     def confirm(plan: Plan, scenario: Scenario, settings: Settings) -> OperatingCharacteristics:
         """A full evaluation."""
-        return evaluate(Judge(plan), scenario, settings)
+        return evaluate(StoppingRule(plan), scenario, settings)
 
     @staticmethod
     def error_of(oc: OperatingCharacteristics) -> Figure:
@@ -103,9 +103,9 @@ class DirectRuns:
         key = plan, scenario, n
         if key not in self._results:
             # Cuts are shared only at one schedule, since a plugin that predicts for itself reads its model's design.
-            same = self._judge is not None and self._judge.plan.design == plan.design
-            self._judge = Judge(plan, self._judge if same else None)
+            same = self._stopping is not None and self._stopping.plan.design == plan.design
+            self._stopping = StoppingRule(plan, self._stopping if same else None)
             settings = attrs.evolve(self._settings, n_trials=n)
-            self._results[key] = simulate(self._judge, self.scenarios[scenario], settings)
+            self._results[key] = simulate(self._stopping, self.scenarios[scenario], settings)
             self._tick()
         return self._results[key]

@@ -13,7 +13,7 @@ from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import NullBoundary, feasible_parts, whose_value
 from ...evaluate.partial_nulls import describe_partial_null, is_higher, worst_partial_null
 from ...inputs.scenario import Scenario
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...workers.progress import counter
 from ...workers.settings import Settings
 from .. import tied_futility
@@ -66,7 +66,7 @@ def answer_by_simulation(
     assert plan is not None
     powered = powered or kind.confirm(plan, alternative, fresh)
     missed = misses(targets, kind.error_of(worst), power_of(powered, power), kind.error_name)
-    found = Answer(Judge(plan), tuple(results[: len(given)]), worst, powered, fresh, ())
+    found = Answer(StoppingRule(plan), tuple(results[: len(given)]), worst, powered, fresh, ())
     partial = _unheld_partial_null(question, found, settings)
     found = attrs.evolve(found, partial_null=partial)
     return attrs.evolve(found, notes=_notes(question, found, missed, len(across))), missed
@@ -127,8 +127,8 @@ def _across_range(question: Question) -> list[Scenario]:
     """Global nulls across the control's range, if one is given."""
     if (control := question.control) is None:
         return []
-    judge = Judge(question.plan)
-    boundaries = NullBoundary.through(judge, control.nulls) or NullBoundary.all_of(judge, {})
+    stopping = StoppingRule(question.plan)
+    boundaries = NullBoundary.through(stopping, control.nulls) or NullBoundary.all_of(stopping, {})
     return [
         boundary.scenario(float(x))
         for boundary, ends in feasible_parts(boundaries, (control.low, control.high))
@@ -140,11 +140,11 @@ def _unheld_partial_null(question: Question, found: Answer, settings: Settings) 
     """The worst partial null, if its error is above the target. The search's own trials rank the candidates."""
     places = [
         (boundary, x)
-        for boundary in NullBoundary.through(found.judge, question.scenarios[:-1])
+        for boundary in NullBoundary.through(found.stopping, question.scenarios[:-1])
         for x in dict.fromkeys(boundary.given)
     ]
     if (control := question.control) is not None:
-        boundaries = NullBoundary.through(found.judge, control.nulls) or NullBoundary.all_of(found.judge, {})
+        boundaries = NullBoundary.through(found.stopping, control.nulls) or NullBoundary.all_of(found.stopping, {})
         places += [(item, x) for item, ends in feasible_parts(boundaries, (control.low, control.high)) for x in ends]
     n = min(settings.n_trials, max(round(_PARTIAL_SHARE * settings.n_trials), _PARTIAL_TRIALS))
     ranking, confirming = (attrs.evolve(item, n_trials=n, progress=False) for item in (settings, found.settings))
@@ -180,5 +180,5 @@ def _notes(question: Question, found: Answer, missed: Sequence[str], n_across: i
         )
         return notes
     few = attrs.evolve(found.settings, n_trials=min(n, max(round(_NEARBY_SHARE * n), _NEARBY_TRIALS)))
-    misplaced = off_boundary(found.judge, nulls, found.nulls, targets.alpha, found.settings)
-    return notes + (misplaced or nearby_controls(found.judge, nulls, targets.alpha, False, few))
+    misplaced = off_boundary(found.stopping, nulls, found.nulls, targets.alpha, found.settings)
+    return notes + (misplaced or nearby_controls(found.stopping, nulls, targets.alpha, False, few))

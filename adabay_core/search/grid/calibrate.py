@@ -23,7 +23,7 @@ from ...inputs.decision import SIDES, Criterion, Decision, DecisionLike, as_deci
 from ...inputs.design import Design
 from ...inputs.scenario import as_scenario
 from ...inputs.wording import describe_analysis, futility_in_alpha
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...workers.settings import Executor, Settings
 from ..targets import Expectation, Targets, confirmed_by, describe_winner, distinct, read_minimise
 from ..winner_checks import nearby_controls, off_boundary
@@ -282,18 +282,18 @@ def _nearest_misses(grid: pl.DataFrame, targets: Targets) -> str:
 def _confirm(
     views: tuple[CacheView, CacheView], decision: Decision, row: dict[str, Any], targets: Targets, settings: Settings
 ) -> CalibratedDesign:
-    judge, results, notes = None, [], []
+    stopping, results, notes = None, [], []
     for view in views:
-        cache, judge = view.cache, Judge(plan_on(view, decision), judge)
+        cache, stopping = view.cache, StoppingRule(plan_on(view, decision), stopping)
         fresh = attrs.evolve(settings, n_trials=cache.n_trials, seed=cache.seed).fresh()
         scenario = as_scenario(cache.effect, view.design, cache.accrual)
-        results.append(oc := evaluate(judge, scenario, fresh))
+        results.append(oc := evaluate(stopping, scenario, fresh))
         if view is views[0]:
-            misplaced = off_boundary(judge, [scenario], [oc], targets.alpha, fresh)
+            misplaced = off_boundary(stopping, [scenario], [oc], targets.alpha, fresh)
             notes += misplaced
             if not misplaced and oc.alpha <= targets.alpha:
-                notes += nearby_controls(judge, [scenario], targets.alpha, oc.method == "exact", fresh)
-        notes += cautions_about(judge.plan, [scenario])
+                notes += nearby_controls(stopping, [scenario], targets.alpha, oc.method == "exact", fresh)
+        notes += cautions_about(stopping.plan, [scenario])
     missed = targets.misses(results[:1], results[1])
     if missed:
         message = (

@@ -15,7 +15,7 @@ from ...engine.cache.cache import CacheView
 from ...engine.cache.rescore import plan_on
 from ...inputs.conditions import as_condition
 from ...inputs.decision import SIDES, Decision, value_of
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ..cached_trials import cost_by_look, has_cost, rule_probabilities, signed_level
 from ..targets import COSTS
 from ..template import filled, with_value
@@ -124,17 +124,17 @@ class ThresholdGrid:
         if None in plan_on(view, self.decision(0)).rules.thresholds():
             last = next(index for index, axis in enumerate(axes) if self._design.n_looks - 1 in axis.looks)
             groups = [cells[self._position(last, cells) == place] for place in range(self._shape[last])]
-        means, judge = np.empty((self.n_cells, 1 + len(names))), None
+        means, stopping = np.empty((self.n_cells, 1 + len(names))), None
         for group in groups:
             decision = self.decision(int(group[0]))
             if not with_futility:
                 decision = attrs.evolve(decision, harm=(), equivalence=())
             plan = plan_on(view, decision)
-            judge = Judge(plan, judge, plan.rules.without_final())
+            stopping = StoppingRule(plan, stopping, plan.rules.without_final())
             sweep = Sweep(axes, self._design.n_looks, len(names))
             # Larger pieces than a cache's blocks, since a piece's predictive probabilities are shared by its trials.
             piece = _PIECE // self._design.n_looks
             for rows in (slice(start, start + piece) for start in range(0, view.cache.n_trials, piece)):
-                sweep.add(rule_probabilities(view, judge, rows), [cost_by_look(view, name, rows) for name in names])
+                sweep.add(rule_probabilities(view, stopping, rows), [cost_by_look(view, name, rows) for name in names])
             means[group] = sweep.totals()[group] / view.cache.n_trials
         return means

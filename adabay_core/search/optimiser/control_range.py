@@ -12,7 +12,7 @@ from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import NullBoundary, feasible_parts
 from ...evaluate.null_curve import null_curves
 from ...inputs.scenario import Scenario
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...workers.settings import Settings
 
 # Each null slows the search, so a round adds no more than this many from each curve.
@@ -28,9 +28,9 @@ class ControlRange:
     nulls: Sequence[Scenario]
 
     @classmethod
-    def read(cls, control: object, judge: Judge, nulls: Sequence[Scenario]) -> "ControlRange":
+    def read(cls, control: object, stopping: StoppingRule, nulls: Sequence[Scenario]) -> "ControlRange":
         """Check the range, and keep the part of it that is possible."""
-        ranges = [ends for _, ends in feasible_parts(NullBoundary.all_of(judge, {}), control)]
+        ranges = [ends for _, ends in feasible_parts(NullBoundary.all_of(stopping, {}), control)]
         return cls(min(low for low, _ in ranges), max(high for _, high in ranges), nulls)
 
     def covers(self, null: Scenario) -> bool:
@@ -38,10 +38,12 @@ class ControlRange:
         control = null.truth.parameter.get("c")
         return isinstance(control, float) and self.low <= control <= self.high
 
-    def check(self, judge: Judge, target: float, settings: Settings) -> tuple[OperatingCharacteristics, list[Scenario]]:
+    def check(
+        self, stopping: StoppingRule, target: float, settings: Settings
+    ) -> tuple[OperatingCharacteristics, list[Scenario]]:
         """The worst null in the range, and the highest peaks that pass the target."""
         worst, peaks = [], []
-        for curve in null_curves(judge, (self.low, self.high), self.nulls, settings):
+        for curve in null_curves(stopping, (self.low, self.high), self.nulls, settings):
             worst.append(curve.highest())
             passing = [x for x in curve.summits() if curve.found[x].alpha > target]
             peaks += [curve.boundary.scenario(x) for x in passing[:_MOST_ADDED]]

@@ -16,7 +16,7 @@ from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import is_within
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario, true_effect
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...workers.progress import counter
 from ...workers.settings import Settings
 from ..enrolment import cannot_hold
@@ -44,7 +44,7 @@ _RANGE_ROOM = (0, 2e-4, 2e-4, 1e-3, 1e-3, 3e-3, 3e-3, 0.01, 0.01, 0.02, 0.04, 0.
 class Answer:
     """A design with its confirmation, and the settings of that. ``worst`` is the null with the largest error."""
 
-    judge: Judge
+    stopping: StoppingRule
     nulls: tuple[OperatingCharacteristics, ...]
     worst: OperatingCharacteristics
     alternative: OperatingCharacteristics
@@ -196,15 +196,15 @@ class Question:
                 if problem.best is None:
                     break
                 best, notes = nearest_template(problem.best.plan, space, surface, len(held) + 1)
-            judge, fresh = Judge(best), fresh.fresh()
-            *nulls, alternative = evaluate_all(judge, self.scenarios, fresh)
+            stopping, fresh = StoppingRule(best), fresh.fresh()
+            *nulls, alternative = evaluate_all(stopping, self.scenarios, fresh)
             worst = max(nulls, key=lambda oc: oc.alpha)
             if self.control is not None:
                 with gathered_warnings(give=False):
-                    highest, peaks = self.control.check(judge, aim.alpha, fresh)
+                    highest, peaks = self.control.check(stopping, aim.alpha, fresh)
                 worst = max(worst, highest, key=lambda oc: oc.alpha)
                 held, surface = [*held, *peaks], None
-            found = Answer(judge, tuple(nulls), worst, alternative, fresh, [*notes, *solver.notes])
+            found = Answer(stopping, tuple(nulls), worst, alternative, fresh, [*notes, *solver.notes])
             if not self.targets.misses([worst], alternative):
                 return found
         # With more nulls to hold, the targets may prove out of reach.

@@ -24,7 +24,7 @@ from ...inputs.decision import SIDES
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario
 from ...models.model import Model
-from ...rules.stopping import Judge
+from ...rules.stopping import StoppingRule
 from ...workers.blas import blas_threads
 from ...workers.settings import Settings
 from ..cached_trials import RuleProbabilities, cost_by_look, rule_probabilities, signed_level
@@ -53,7 +53,7 @@ class ExactSurface:
     resolution = 1e-9
 
     def __init__(self, plan: Plan, scenarios: Sequence[Scenario], cost: str, settings: Settings) -> None:
-        self._first, self.scenarios, self.cost, self.cores = Judge(plan), scenarios, cost, settings.cores
+        self._first, self.scenarios, self.cost, self.cores = StoppingRule(plan), scenarios, cost, settings.cores
         require_exact(self._first)
         require_planned_sizes(self._first, scenarios[0].truth)
         staircase = self._first.model.staircase
@@ -61,9 +61,9 @@ class ExactSurface:
         self.stepped = staircase is not None and staircase.discrete
         self.step, self.noisy = self.step if self.stepped else 1e-3, self.stepped
 
-    def judge(self, plan: Plan) -> Judge:
-        """A judge that shares the cuts that the search has found."""
-        return Judge(plan, self._first, plan.rules.without_final())
+    def stopping(self, plan: Plan) -> StoppingRule:
+        """A stopping rule that shares the cuts that the search has found."""
+        return StoppingRule(plan, self._first, plan.rules.without_final())
 
     def planned(self, schedule: LookSizes) -> Array:
         """The cost of a trial that ends at each look."""
@@ -75,7 +75,7 @@ class ExactSurface:
     def outcome(self, plan: Plan, scenario: int, smooth: bool) -> Outcome:
         """The figures of a plan under one of the scenarios."""
         truncation = _ROUGH_TRUNCATION if smooth else TRUNCATION
-        recursion = Recursion(self.judge(plan), self.scenarios[scenario].truth, smooth, truncation)
+        recursion = Recursion(self.stopping(plan), self.scenarios[scenario].truth, smooth, truncation)
         with blas_threads(self.cores):
             tally = recursion.run().tally
         if self.cost == "enrolled":  # waiting for outcomes enrols nobody
@@ -94,7 +94,7 @@ class SimulatedSurface:
 
     def __init__(self, plan: Plan, scenarios: Sequence[Scenario], cost: str, settings: Settings) -> None:
         self._plan, self._scenarios, self._cost = plan, scenarios, cost
-        self._settings, self._first = attrs.evolve(settings, progress=False), Judge(plan)
+        self._settings, self._first = attrs.evolve(settings, progress=False), StoppingRule(plan)
         self.resolution = 20 / settings.n_trials
         self._caches: list[Cache] = []
         self._gathered: dict[int, tuple[Any, RuleProbabilities, Array]] = {}
@@ -120,7 +120,7 @@ class SimulatedSurface:
             view = CacheView(cache, [cache.design.schedule.index(size) for size in schedule])
             self._gathered[scenario] = (
                 key,
-                rule_probabilities(view, Judge(plan, self._first)),
+                rule_probabilities(view, StoppingRule(plan, self._first)),
                 cost_by_look(view, self._cost),
             )
         _, probabilities, cost = self._gathered[scenario]

@@ -18,7 +18,7 @@ from ....inputs.design_prior import EffectBelief
 from ....models.model import Model
 from ....priors.mixture import Mixture
 from ....rules.staircase.regions import Edges
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ....rules.verdicts import EFFICACY, OUTCOME_OF, OUTCOMES, VERDICTS, WAITS
 from ....workers.blas import blas_threads
 from ....workers.progress import with_progress
@@ -39,25 +39,27 @@ _SETTLED = 1e-6
 _SUCCEEDS = VERDICTS & EFFICACY > 0
 
 
-def exact_assurance(judge: Judge, beliefs: Mapping[str, Any], typical: Truth, settings: Settings) -> ExactResult:
+def exact_assurance(
+    stopping: StoppingRule, beliefs: Mapping[str, Any], typical: Truth, settings: Settings
+) -> ExactResult:
     """The tally averaged over the beliefs. ``typical`` has each at its median, and the scenario's other settings."""
-    require_exact(judge)
-    chains = {arm: _chain(judge, arm, beliefs, typical) for arm in ARMS}
-    require_planned_sizes(judge, typical)
+    require_exact(stopping)
+    chains = {arm: _chain(stopping, arm, beliefs, typical) for arm in ARMS}
+    require_planned_sizes(stopping, typical)
     with blas_threads(settings.cores):
         if not any(chain.belief for chain in chains.values()):
-            result = Recursion(judge, typical).run()
-            is_null = null_arms(judge.plan, {"t": typical})["t"]
+            result = Recursion(stopping, typical).run()
+            is_null = null_arms(stopping.plan, {"t": typical})["t"]
             result.tally[:, column.FALSE_SUCCESS] = result.tally[:, column.SUCCEEDED] * is_null
             return result
-        if judge.model.require_staircase().discrete:
-            return ExactResult(_Lattice(judge, chains).tally(settings), TRUNCATION)
-        return ExactResult(_refined(judge, chains, settings), TRUNCATION)
+        if stopping.model.require_staircase().discrete:
+            return ExactResult(_Lattice(stopping, chains).tally(settings), TRUNCATION)
+        return ExactResult(_refined(stopping, chains, settings), TRUNCATION)
 
 
-def _chain(judge: Judge, arm: str, beliefs: Mapping[str, Any], typical: Truth) -> Chain:
+def _chain(stopping: StoppingRule, arm: str, beliefs: Mapping[str, Any], typical: Truth) -> Chain:
     """An arm's chain, if its belief is conjugate to the scenario's true likelihood."""
-    model, source = judge.model, beliefs[arm]
+    model, source = stopping.model, beliefs[arm]
     if isinstance(source, EffectBelief):
         source = _belief_of_arm(source, beliefs["c"], model)
     chain = Chain(model, arm, None, typical, model.sign if arm == "t" else 1)
@@ -103,38 +105,40 @@ def _belief_of_arm(belief: EffectBelief, control: Any, model: Model) -> Any:
     )
 
 
-def _steps(judge: Judge, arm: str) -> list[tuple[float, float]]:
+def _steps(stopping: StoppingRule, arm: str) -> list[tuple[float, float]]:
     """An arm's size before and after each step: to a look, or to the final analysis of a trial that waits."""
-    sizes, index = judge.plan.design.arm_sizes[arm], ARMS.index(arm)
-    waits = [look for look, rule in enumerate(judge.rules.stop_enrolment) if rule and not _is_settled(judge, look)]
-    return [*itertools.pairwise((0, *sizes)), *((sizes[k], judge.on_finishing(k).sizes(0)[index]) for k in waits)]
+    sizes, index = stopping.plan.design.arm_sizes[arm], ARMS.index(arm)
+    waits = [
+        look for look, rule in enumerate(stopping.rules.stop_enrolment) if rule and not _is_settled(stopping, look)
+    ]
+    return [*itertools.pairwise((0, *sizes)), *((sizes[k], stopping.on_finishing(k).sizes(0)[index]) for k in waits)]
 
 
-def _is_settled(judge: Judge, look: int) -> bool:
+def _is_settled(stopping: StoppingRule, look: int) -> bool:
     """With nothing pending, a predictive rule is the final rule itself, and a cut must not be applied twice."""
-    predicts = any(is_predictive(item.threshold) for item in judge.rules.stop_enrolment[look])
-    return predicts and judge.sizes(look) == judge.on_finishing(look).sizes(0)
+    predicts = any(is_predictive(item.threshold) for item in stopping.rules.stop_enrolment[look])
+    return predicts and stopping.sizes(look) == stopping.on_finishing(look).sizes(0)
 
 
-def _finest_detail(judge: Judge, chain: Chain) -> float:
+def _finest_detail(stopping: StoppingRule, chain: Chain) -> float:
     """The least standard deviation of a normal total, given the next. It holds however wide the belief is."""
-    sizes = [(old / new if old else 1) * (new - old) for old, new in _steps(judge, chain.arm) if new > old]
+    sizes = [(old / new if old else 1) * (new - old) for old, new in _steps(stopping, chain.arm) if new > old]
     unit = chain.at_truth(1).sd if sizes else 1.0
     return unit * math.sqrt(min(sizes, default=1.0))
 
 
-def _refined(judge: Judge, chains: Mapping[str, Chain], settings: Settings) -> Array:
+def _refined(stopping: StoppingRule, chains: Mapping[str, Chain], settings: Settings) -> Array:
     """Steep or bent cuts need more points on the control's axis. Two interleaved lattices show if it has enough."""
-    if any(old == new > 0 for old, new in _steps(judge, "t")):
+    if any(old == new > 0 for old, new in _steps(stopping, "t")):
         raise NotExact("Exact assurance for a mean needs new outcomes on treatment at every step.")
     control, treatment = (
-        attrs.evolve(chains[arm], spacing=_SPACING[arm] * _finest_detail(judge, chains[arm])) for arm in ARMS
+        attrs.evolve(chains[arm], spacing=_SPACING[arm] * _finest_detail(stopping, chains[arm])) for arm in ARMS
     )
-    if not judge.sizes(-1)[0]:
-        return _Lattice(judge, {"c": control, "t": treatment}).tally(settings)
+    if not stopping.sizes(-1)[0]:
+        return _Lattice(stopping, {"c": control, "t": treatment}).tally(settings)
     while True:
         first, second = (
-            _Lattice(judge, {"c": attrs.evolve(control, offset=offset), "t": treatment}).tally(settings)
+            _Lattice(stopping, {"c": attrs.evolve(control, offset=offset), "t": treatment}).tally(settings)
             for offset in (0.0, 0.5)
         )
         if np.abs(first - second).sum(axis=0).max() < _SETTLED:
@@ -145,9 +149,9 @@ def _refined(judge: Judge, chains: Mapping[str, Chain], settings: Settings) -> A
 class _Lattice:
     """Both arms' chains, and their windows at every size that a trial can have."""
 
-    def __init__(self, judge: Judge, chains: Mapping[str, Chain]) -> None:
-        self._judge, self._chains = judge, chains
-        steps = {arm: _steps(judge, arm) for arm in ARMS}
+    def __init__(self, stopping: StoppingRule, chains: Mapping[str, Chain]) -> None:
+        self._stopping, self._chains = stopping, chains
+        steps = {arm: _steps(stopping, arm) for arm in ARMS}
         tail = TRUNCATION / (8 * len(steps["t"]))
         self._windows = {
             arm: {size: chains[arm].window(size, tail) for size in set(itertools.chain(*steps[arm]))} for arm in ARMS
@@ -159,7 +163,7 @@ class _Lattice:
         )
         cells = sides[0, :, 1] * sides[1, :, 1]
         # A normal step reaches a few hundred points at most, but a count's can span its window.
-        reach = sides[:, :, 0] if judge.model.require_staircase().discrete else np.full_like(sides[:, :, 0], 300)
+        reach = sides[:, :, 0] if stopping.model.require_staircase().discrete else np.full_like(sides[:, :, 0], 300)
         # An entry of a transition matrix costs about as much as 500 multiplications.
         work = cells @ reach.sum(axis=0) + 500 * (reach * sides[:, :, 1]).sum()
         if cells.max() > MAX_CELLS or work > MAX_WORK:
@@ -170,14 +174,14 @@ class _Lattice:
 
     def tally(self, settings: Settings) -> Array:
         """Carry the mass from look to look."""
-        judge, rules, n_looks = self._judge, self._judge.rules, self._judge.plan.design.n_looks
+        stopping, rules, n_looks = self._stopping, self._stopping.rules, self._stopping.plan.design.n_looks
         tally, masses = np.zeros((n_looks, column.COLUMNS)), [np.ones((1, 1))]
         for look in with_progress(range(n_looks), n_looks, settings, "Summing"):
-            last, row, sizes = look == n_looks - 1, tally[look], judge.sizes(look)
-            masses = self._advance(masses, judge.sizes(look - 1) if look else (0, 0), sizes)
+            last, row, sizes = look == n_looks - 1, tally[look], stopping.sizes(look)
+            masses = self._advance(masses, stopping.sizes(look - 1) if look else (0, 0), sizes)
             if len(masses) == 1 and not (rules.binding or last) and rules.tested(look).keys() & set(RULES[1:]):
                 masses.append(masses[0].copy())  # the trial that ignores its non-binding rules
-            mask = self._mask(judge, look)
+            mask = self._mask(stopping, look)
             row[column.FALSE_SUCCESS] = self._null_mass(_part(mask, masses[0], _SUCCEEDS), sizes)
             finished = self._finish(look, mask, masses, row) if rules.stop_enrolment[look] else []
             remove_stops(mask, masses, finished, last, row)
@@ -186,13 +190,13 @@ class _Lattice:
 
     def _finish(self, look: int, mask: Mask, masses: list[Array], row: Array) -> list[Array]:
         """How the trials that stop enrolling end. Their false successes are added to the tally's row."""
-        judge, sizes = self._judge.on_finishing(look), self._judge.sizes(look)
+        stopping, sizes = self._stopping.on_finishing(look), self._stopping.sizes(look)
         waiting = [_part(mask, mass, waits) for mass, waits in zip(masses, (WAITS, WAITS_IF_IGNORING), strict=False)]
-        if _is_settled(self._judge, look):
+        if _is_settled(self._stopping, look):
             row[column.FALSE_SUCCESS] += self._null_mass(waiting[0], sizes)
             return [np.bincount([0], [mass.sum()], len(OUTCOMES)) for mass in waiting]
-        complete, final = self._advance(waiting, sizes, judge.sizes(0)), self._mask(judge, 0)
-        row[column.FALSE_SUCCESS] += self._null_mass(_part(final, complete[0], _SUCCEEDS), judge.sizes(0))
+        complete, final = self._advance(waiting, sizes, stopping.sizes(0)), self._mask(stopping, 0)
+        row[column.FALSE_SUCCESS] += self._null_mass(_part(final, complete[0], _SUCCEEDS), stopping.sizes(0))
         return [np.bincount(OUTCOME_OF, final.remove(mass, VERDICTS >= 0)) for mass in complete]
 
     def _advance(self, masses: list[Array], before: tuple[float, float], after: tuple[float, float]) -> list[Array]:
@@ -207,16 +211,16 @@ class _Lattice:
             for arm, size in zip(ARMS, sizes, strict=True)
         }
 
-    def _mask(self, judge: Judge, look: int) -> Mask:
-        sizes = judge.sizes(look)
+    def _mask(self, stopping: StoppingRule, look: int) -> Mask:
+        sizes = stopping.sizes(look)
         columns, controls = self._windows["t"][sizes[1]], self._data(sizes)["c"][1]
-        edges = judge.edges({look: controls}, windows=[columns] * (look + 1))[look]
+        edges = stopping.edges({look: controls}, windows=[columns] * (look + 1))[look]
         positions = edges.positions / self._chains["t"].unit(sizes[1]) - columns.start
-        is_discrete = judge.model.require_staircase().discrete
+        is_discrete = stopping.model.require_staircase().discrete
         return Mask(Edges(positions, edges.verdicts), len(columns), "sharp" if is_discrete else "smooth")
 
     def _null_mass(self, mass: Array, sizes: tuple[float, float]) -> float:
-        return null_mass(self._judge.plan, self._chains, mass, self._data(sizes))
+        return null_mass(self._stopping.plan, self._chains, mass, self._data(sizes))
 
 
 def _part(mask: Mask, mass: Array, wanted: Array) -> Array:

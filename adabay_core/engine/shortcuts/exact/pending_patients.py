@@ -10,7 +10,7 @@ from ....base.checks import ARMS
 from ....contract.trials import Truth
 from ....inputs.conditions import is_predictive
 from ....rules.staircase.regions import Edges
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ....rules.verdicts import COVERED, EFFICACY, OUTCOME_OF, OUTCOMES, STOP_ENROLMENT, VERDICTS, WAITS
 from ... import tally as column
 from ...arm_totals import checked_total
@@ -22,13 +22,13 @@ from .masks import Edge, Mask
 WAITS_IF_IGNORING = VERDICTS & (EFFICACY | STOP_ENROLMENT) == STOP_ENROLMENT
 
 
-class Waiting:
+class PendingPatients:
     """One look's further step: from the totals that it sees, to those of all who have entered by it."""
 
-    def __init__(self, judge: Judge, truth: Truth, look: int, estimator: Estimator | None) -> None:
+    def __init__(self, stopping: StoppingRule, truth: Truth, look: int, estimator: Estimator | None) -> None:
         self._estimator = estimator
-        self._look, self._discrete = look, judge.model.require_staircase().discrete
-        model, now, entered = judge.model, judge.sizes(look), judge.on_finishing(look).sizes(0)
+        self._look, self._discrete = look, stopping.model.require_staircase().discrete
+        model, now, entered = stopping.model, stopping.sizes(look), stopping.on_finishing(look).sizes(0)
         #: For each arm: its totals now and at the end, and its steps to each.
         self._distributions = {}
         for arm, seen, final in zip(ARMS, now, entered, strict=True):
@@ -39,7 +39,7 @@ class Waiting:
             self._distributions[arm] = [before, after], [before, pending]
         # With nothing pending, a predictive rule is the final rule itself, and a cut must not be applied twice.
         self._settled = now == entered and any(
-            is_predictive(item.threshold) for item in judge.rules.stop_enrolment[look]
+            is_predictive(item.threshold) for item in stopping.rules.stop_enrolment[look]
         )
 
     def pending(self, arm: str) -> Any:
@@ -48,7 +48,7 @@ class Waiting:
 
     def outcomes(
         self,
-        judge: Judge,
+        stopping: StoppingRule,
         walks: Mapping[str, Walk],
         tail: float,
         edge: Edge,
@@ -60,18 +60,18 @@ class Waiting:
 
         Any estimates of the first are added to the tally's ``row``.
         """
-        judge = judge.on_finishing(self._look)
+        stopping = stopping.on_finishing(self._look)
         steps = {
             arm: Walk.of_counts(*parts, tail) if self._discrete else Walk.of_gaussians(*parts, tail, walks[arm].spacing)
             for arm, parts in self._distributions.items()
         }
-        steps["t"] = steps["t"] if judge.model.sign > 0 else steps["t"].mirrored()
+        steps["t"] = steps["t"] if stopping.model.sign > 0 else steps["t"].mirrored()
         unit_c, unit_t = (
             1.0 if self._discrete else steps[arm].spacing / (size or 1)
-            for arm, size in zip(ARMS, judge.sizes(0), strict=True)
+            for arm, size in zip(ARMS, stopping.sizes(0), strict=True)
         )
         rows, columns = steps["c"].windows[1], steps["t"].windows[1]
-        edges = judge.edges({0: np.array(rows) * unit_c}, windows=[columns])[0]
+        edges = stopping.edges({0: np.array(rows) * unit_c}, windows=[columns])[0]
         final = Mask(Edges(edges.positions / unit_t - columns.start, edges.verdicts), len(columns), edge)
         found: list[Array] = []
         for mass, waits in zip(masses, (WAITS, WAITS_IF_IGNORING), strict=False):
@@ -83,7 +83,7 @@ class Waiting:
                 sums: tuple[Mask, Array, Array] = (
                     (mask, mass, waits) if self._settled else (final, complete, VERDICTS >= 0)
                 )
-                row[column.ESTIMATES] += ending_sums(self._estimator, *sums, judge.sizes(0), statistics)
+                row[column.ESTIMATES] += ending_sums(self._estimator, *sums, stopping.sizes(0), statistics)
             if self._settled:
                 found.append(np.bincount([0], [waiting.sum()], len(OUTCOMES)))
             else:

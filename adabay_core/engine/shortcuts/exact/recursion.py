@@ -24,7 +24,7 @@ from ....contract.trials import Truth
 from ....inputs.decision import RULES
 from ....inputs.prior import regression_of
 from ....rules.staircase.regions import Edges
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ....rules.verdicts import COVERED, EFFICACY, FUTILITY, OUTCOME_OF, STOP_ENROLMENT, VERDICTS, WAITS
 from ....workers.blas import one_blas_thread
 from ....workers.threads import checkpoint
@@ -34,7 +34,7 @@ from ...estimates import Estimator
 from .lattice import Walk, gaussian_window
 from .masks import Edge, Mask
 from .panels import Cuts, Panels
-from .pending_patients import Waiting, ending_sums
+from .pending_patients import PendingPatients, ending_sums
 
 #: The most probability that a lattice may leave out.
 TRUNCATION = 1e-11
@@ -76,21 +76,28 @@ class Recursion:
     """
 
     def __init__(
-        self, judge: Judge, truth: Truth, smooth: bool = False, truncation: float = TRUNCATION, estimates: bool = False
+        self,
+        stopping: StoppingRule,
+        truth: Truth,
+        smooth: bool = False,
+        truncation: float = TRUNCATION,
+        estimates: bool = False,
     ) -> None:
-        require_exact(judge)
-        self._estimator = Estimator.of(judge.model, truth) if estimates else None
+        require_exact(stopping)
+        self._estimator = Estimator.of(stopping.model, truth) if estimates else None
         if self._estimator:
-            judge = Judge(judge.plan, judge, attrs.evolve(judge.rules, covered=self._estimator.covering))
-        self.judge, self._discrete = judge, judge.model.require_staircase().discrete
-        self._sizes = judge.plan.design.arm_sizes
-        self._tail = truncation / (8 * judge.plan.design.n_looks)
+            stopping = StoppingRule(
+                stopping.plan, stopping, attrs.evolve(stopping.rules, covered=self._estimator.covering)
+            )
+        self.stopping, self._discrete = stopping, stopping.model.require_staircase().discrete
+        self._sizes = stopping.plan.design.arm_sizes
+        self._tail = truncation / (8 * stopping.plan.design.n_looks)
         self._edge: Edge = ("ramp" if smooth else "sharp") if self._discrete else "smooth"
         self._smooth = smooth
         self._distributions = {arm: self._arm_distributions(truth, arm) for arm in ARMS}
         self._waiting = {
-            look: Waiting(judge, truth, look, self._estimator)
-            for look, rule in enumerate(judge.rules.stop_enrolment)
+            look: PendingPatients(stopping, truth, look, self._estimator)
+            for look, rule in enumerate(stopping.rules.stop_enrolment)
             if rule
         }
         self._spacing = {"c": 1.0, "t": 1.0}
@@ -106,10 +113,10 @@ class Recursion:
         steps = [*self._distributions[arm][1], *(item.pending(arm) for item in self._waiting.values())]
         return min((step.sd for step in steps if step.sd), default=1.0)
 
-    def with_own_judge(self) -> "Recursion":
-        """The same lattice, with a judge whose later findings no other recursion sees."""
+    def with_own_cuts(self) -> "Recursion":
+        """The same lattice, with a stopping rule whose later findings no other recursion sees."""
         other = copy.copy(self)
-        other.judge = self.judge.copy()
+        other.stopping = self.stopping.copy()
         return other
 
     def controls(self) -> dict[int, Array]:
@@ -169,7 +176,7 @@ class Recursion:
     def _arm_distributions(self, truth: Truth, arm: str) -> tuple[list[Any], list[Any]]:
         sizes = self._sizes[arm]
         added = [size - before for size, before in zip(sizes, (0, *sizes), strict=False)]
-        distributions = {size: total_distribution(self.judge, truth, arm, size) for size in {*sizes, *added}}
+        distributions = {size: total_distribution(self.stopping, truth, arm, size) for size in {*sizes, *added}}
         return [distributions[size] for size in sizes], [distributions[size] for size in added]
 
     def _lay_out(self, spacing: dict[str, float]) -> dict[str, Walk]:
@@ -184,7 +191,7 @@ class Recursion:
                 [[[gaussian_window(x, self._tail, spacing[a]) for x in row] for row in distributions[a]] for a in ARMS]
             )
             walks = {arm: Walk.of_gaussians(*distributions[arm], self._tail, spacing[arm]) for arm in ARMS}
-        return walks if self.judge.model.sign > 0 else {**walks, "t": walks["t"].mirrored()}
+        return walks if self.stopping.model.sign > 0 else {**walks, "t": walks["t"].mirrored()}
 
     def _per_step(self, arm: str, walk: Walk, look: int) -> float:
         """The change in an arm's statistic from one lattice point to the next."""
@@ -196,7 +203,7 @@ class Recursion:
     def _cuts(self, walks: dict[str, Walk], places: dict[int, Array]) -> Cuts:
         """Some looks' cuts, as column positions, at these places on the control's lattice."""
         walk, positions = walks["t"], {}
-        for look, edges in self.judge.edges(self._controls(walks["c"], places), windows=walk.windows).items():
+        for look, edges in self.stopping.edges(self._controls(walks["c"], places), windows=walk.windows).items():
             unit, start = self._per_step("t", walk, look), walk.windows[look].start
             positions[look] = Edges(edges.positions / unit - start, edges.verdicts)
         return positions
@@ -204,7 +211,7 @@ class Recursion:
     def _recurse(
         self, walks: dict[str, Walk], control: Walk | Panels, cuts: Cuts, watch: Callable[..., Iterable[int]]
     ) -> ExactResult:
-        rules = self.judge.rules
+        rules = self.stopping.rules
         tally = np.zeros((len(cuts), column.COLUMNS))
         # The trial as run and, once a non-binding rule has stopped some of it, the trial that ignores that rule.
         masses = [np.ones((1, 1))]
@@ -217,7 +224,7 @@ class Recursion:
             mask, row = Mask(cuts[look], masses[0].shape[1], self._edge), tally[look]
             finished = []
             if look in self._waiting:
-                finished = self._waiting[look].outcomes(self.judge, walks, self._tail, self._edge, mask, masses, row)
+                finished = self._waiting[look].outcomes(self.stopping, walks, self._tail, self._edge, mask, masses, row)
             if self._estimator:
                 places = control.places[look] if isinstance(control, Panels) else np.array(control.windows[look])
                 statistics = (
@@ -226,7 +233,7 @@ class Recursion:
                 )
                 ends = VERDICTS >= 0 if last else _STOPS & ~WAITS
                 row[column.ESTIMATES] += ending_sums(
-                    self._estimator, mask, masses[0], ends, self.judge.sizes(look), statistics
+                    self._estimator, mask, masses[0], ends, self.stopping.sizes(look), statistics
                 )
             remove_stops(mask, masses, finished, last, row)
         tally[-1, column.FAILED] += masses[0].sum()
@@ -253,10 +260,10 @@ def remove_stops(mask: Mask, masses: list[Array], finished: list[Array], last: b
         row[column.CROSSED] = crossed + (finished[1][0] if finished else 0)
 
 
-def require_exact(judge: Judge) -> None:
+def require_exact(stopping: StoppingRule) -> None:
     """Raise ``NotExact`` unless the plugin supports the exact engine for this plan."""
-    model = judge.model
-    if judge.rules.predicts and model.predicts_itself:
+    model = stopping.model
+    if stopping.rules.predicts and model.predicts_itself:
         raise NotExact(f"The {model.design.endpoint} endpoint simulates its predictive probability.")
     if not model.plugin.offers("total_distribution"):
         raise NotExact(f"The {model.design.endpoint} endpoint has no exact method.")
@@ -266,9 +273,11 @@ def require_exact(judge: Judge) -> None:
         raise NotExact(f"The {model.design.endpoint} endpoint has no exact method with {model.families} priors.")
 
 
-def total_distribution(judge: Judge, truth: Truth, arm: str, size: float) -> Any:
+def total_distribution(stopping: StoppingRule, truth: Truth, arm: str, size: float) -> Any:
     """The distribution of an arm's total over this size."""
-    return checked_total(judge.model.plugin, judge.model.require_staircase(), judge.plan.design, truth, arm, size)
+    return checked_total(
+        stopping.model.plugin, stopping.model.require_staircase(), stopping.plan.design, truth, arm, size
+    )
 
 
 def _check_size(extents: list[Any]) -> None:

@@ -48,7 +48,7 @@ def polish(problem: Problem, surface: ExactSurface, theta: Array, schedule: Look
     for _ in range(_GROWTHS):
         if space.base.rules.predicts:  # the last threshold cannot move later
             theta = problem.spend(theta, schedule)
-        tables = Tables(surface.judge(space.plan(theta, schedule, True)), surface.scenarios)
+        tables = Tables(surface.stopping(space.plan(theta, schedule, True)), surface.scenarios)
         if sum(math.prod(tables.at(size).shape) for size in schedule) > _MOST_CELLS:
             return False
         first = Candidate(np.array([float(f"{tail:.3e}") for tail in ndtr(-theta)]), schedule)

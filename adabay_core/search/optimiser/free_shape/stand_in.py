@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from ....base.arrays import Array
 from ....contract.distributions import Counts
 from ....engine.shortcuts.exact.recursion import total_distribution
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ..problem import Problem
 from ..size_steps import LookSizes, SizeSteps
 from ..surfaces import ExactSurface
@@ -129,9 +129,9 @@ class StandIn:
 
     def _measure(self, theta: Array, schedule: LookSizes) -> Array:
         """The boundaries beyond which a standard normal has the chance that each rule holds."""
-        judge, scenarios = self._surface.judge(self._space.plan(theta, schedule, False)), self._surface.scenarios
+        stopping, scenarios = self._surface.stopping(self._space.plan(theta, schedule, False)), self._surface.scenarios
         nodes = {
-            (scenario, look): self._control_nodes(judge, scenario, look)
+            (scenario, look): self._control_nodes(stopping, scenario, look)
             for scenario in range(len(scenarios))
             for look in range(len(schedule))
         }
@@ -139,9 +139,9 @@ class StandIn:
             look: np.unique(np.concatenate([nodes[scenario, look][0] for scenario in range(len(scenarios))]))
             for look in range(len(schedule))
         }
-        regions, chances = judge.regions(controls), np.zeros((len(_RULES), len(scenarios), len(schedule)))
+        regions, chances = stopping.regions(controls), np.zeros((len(_RULES), len(scenarios), len(schedule)))
         for (scenario, look), (places, weights) in nodes.items():
-            rows, z = np.searchsorted(controls[look], places), self._treatment_z(judge, scenario, look)
+            rows, z = np.searchsorted(controls[look], places), self._treatment_z(stopping, scenario, look)
             for rule, region in regions[look].items():
                 for lower, upper in region:
                     within = ndtr(z(upper[rows])) - ndtr(z(lower[rows]))
@@ -150,15 +150,15 @@ class StandIn:
         boundaries[0] *= -1
         return boundaries
 
-    def _total(self, judge: Judge, scenario: int, arm: str, size: float) -> Any:
+    def _total(self, stopping: StoppingRule, scenario: int, arm: str, size: float) -> Any:
         if (key := (scenario, arm, size)) not in self._totals:
-            self._totals[key] = total_distribution(judge, self._surface.scenarios[scenario].truth, arm, size)
+            self._totals[key] = total_distribution(stopping, self._surface.scenarios[scenario].truth, arm, size)
         return self._totals[key]
 
-    def _control_nodes(self, judge: Judge, scenario: int, look: int) -> tuple[Array, Array]:
+    def _control_nodes(self, stopping: StoppingRule, scenario: int, look: int) -> tuple[Array, Array]:
         """Evenly spaced control statistics, and their weights."""
-        size = judge.sizes(look)[0]
-        total = self._total(judge, scenario, "c", size)
+        size = stopping.sizes(look)[0]
+        total = self._total(stopping, scenario, "c", size)
         if isinstance(total, Counts):
             counts, chances = total.first + np.arange(len(total.probabilities)), total.probabilities
             stride = max(int(_SPACING * np.sqrt(chances @ (counts - chances @ counts) ** 2)), 1)
@@ -169,10 +169,10 @@ class StandIn:
             places, weights = (total.mean + total.sd * z) / (size or 1), np.exp(-(z**2) / 2)
         return places, weights / weights.sum()
 
-    def _treatment_z(self, judge: Judge, scenario: int, look: int) -> Callable[[Array], Array]:
+    def _treatment_z(self, stopping: StoppingRule, scenario: int, look: int) -> Callable[[Array], Array]:
         """The probit of the chance of a result below a cut. A count is taken to fill a unit interval."""
-        size, sign = judge.sizes(look)[1], judge.model.sign
-        total = self._total(judge, scenario, "t", size)
+        size, sign = stopping.sizes(look)[1], stopping.model.sign
+        total = self._total(stopping, scenario, "t", size)
         if not isinstance(total, Counts):
             return lambda cuts: (cuts * size - sign * total.mean) / total.sd
         first = total.first if sign > 0 else 1 - total.first - len(total.probabilities)

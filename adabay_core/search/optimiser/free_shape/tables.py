@@ -21,7 +21,7 @@ from ....engine.shortcuts.exact.lattice import trimmed
 from ....engine.shortcuts.exact.recursion import total_distribution
 from ....inputs.conditions import Condition
 from ....inputs.scenario import Scenario
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ..size_steps import arm_sizes_at
 
 #: What a table leaves out at each end of each arm. The exact engine confirms the design that is chosen.
@@ -78,8 +78,10 @@ def _interpolation(grid: Array) -> Array:
 class Table:
     """The counts at one size. Each scenario has its own ``window`` of the table, in which its chances are kept."""
 
-    def __init__(self, judge: Judge, arm_sizes: tuple[float, ...], totals: Sequence[Sequence[Counts]]) -> None:
-        self._judge, self.arm_sizes = judge, arm_sizes
+    def __init__(
+        self, stopping: StoppingRule, arm_sizes: tuple[float, ...], totals: Sequence[Sequence[Counts]]
+    ) -> None:
+        self._stopping, self.arm_sizes = stopping, arm_sizes
         #: By scenario and arm, the distribution of the count.
         self.totals = totals
         self._first = [min(total[arm].first for total in totals) for arm in range(len(ARMS))]
@@ -127,10 +129,12 @@ class Table:
         return found
 
     def _measure(self, condition: Condition, rows: Array, columns: Array) -> Array:
-        judge, (first_c, first_t) = self._judge, self._first
+        stopping, (first_c, first_t) = self._stopping, self._first
         size_c, size_t = (np.full(len(rows), float(size)) for size in self.arm_sizes)
-        data = judge.model.estimated(judge.finder.data(size_c, size_t, rows + float(first_c), columns + float(first_t)))
-        return condition.measure({threshold: judge.measure(data, threshold) for threshold in condition.thresholds})
+        data = stopping.model.estimated(
+            stopping.finder.data(size_c, size_t, rows + float(first_c), columns + float(first_t))
+        )
+        return condition.measure({threshold: stopping.measure(data, threshold) for threshold in condition.thresholds})
 
 
 def _z(level: float) -> float:
@@ -140,22 +144,22 @@ def _z(level: float) -> float:
 class Tables:
     """The tables of one search, and the steps between them. Each is made once."""
 
-    def __init__(self, judge: Judge, scenarios: Sequence[Scenario]) -> None:
-        self._judge, self._scenarios = judge, scenarios
+    def __init__(self, stopping: StoppingRule, scenarios: Sequence[Scenario]) -> None:
+        self._stopping, self._scenarios = stopping, scenarios
         self._counts = functools.cache(self._count_chances)
         self.at = functools.lru_cache(maxsize=256)(self._table)
         self.steps = functools.lru_cache(maxsize=512)(self._steps)
 
     def _count_chances(self, scenario: int, arm: str, size: float) -> Counts:
-        return trimmed(total_distribution(self._judge, self._scenarios[scenario].truth, arm, size), TAIL)
+        return trimmed(total_distribution(self._stopping, self._scenarios[scenario].truth, arm, size), TAIL)
 
     def _table(self, size: float) -> Table:
-        sizes = arm_sizes_at(self._judge.plan.design, size)
+        sizes = arm_sizes_at(self._stopping.plan.design, size)
         totals = [
             [self._counts(scenario, arm, n) for arm, n in zip(ARMS, sizes, strict=True)]
             for scenario in range(len(self._scenarios))
         ]
-        return Table(self._judge, sizes, totals)
+        return Table(self._stopping, sizes, totals)
 
     def _steps(self, scenario: int, before: float, size: float) -> list[Array]:
         """For each arm, the chance of each count at one size (a row), given each at an earlier size (a column)."""

@@ -8,7 +8,7 @@ import numpy as np
 from ....engine.shortcuts.exact.recursion import total_distribution
 from ....inputs.decision import SIDES
 from ....inputs.scenario import Scenario
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ..problem import Point, Problem
 from ..size_steps import SizeSteps, outruns_accrual
 from ..space import Space
@@ -31,8 +31,8 @@ def search_tables(problem: Problem, max_size: float | None) -> list[str] | None:
     space, surface = problem.space, problem.surface
     if not (isinstance(surface, ExactSurface) and _is_table(space, surface)):
         return None
-    judge = Judge(space.base)
-    rates = _favourable_rates(judge, surface.scenarios)
+    stopping = StoppingRule(space.base)
+    rates = _favourable_rates(stopping, surface.scenarios)
     if rates is None or max(rates[:-1]) >= rates[-1]:
         return None
     # A table's chance of success rises with the rate, so the highest null has the largest type I error.
@@ -44,7 +44,7 @@ def search_tables(problem: Problem, max_size: float | None) -> list[str] | None:
     chances = {rate: binomial_table(rate, most) for rate in rates}
     weighted = np.add.reduce([weight * chances[rate] for weight, rate in zip(problem.weights, rates, strict=True)])
     sizes = range(1, most + 1) if timed else sorted({size for schedule in schedules for size in schedule})
-    cuts = allowed_cuts(space, judge, np.maximum.reduce(list(chances.values())), sizes)
+    cuts = allowed_cuts(space, stopping, np.maximum.reduce(list(chances.values())), sizes)
     lattice = make_lattice((chances[null], chances[rates[-1]], weighted), *cuts, space.base.rules.binding, alpha, power)
     one_look = space.base.design.n_looks == 1
     if one_look:
@@ -57,7 +57,7 @@ def search_tables(problem: Problem, max_size: float | None) -> list[str] | None:
     else:
         search.least_cost()
     for table in reversed(search.found):
-        plan = plan_for(Table(*(row[1:] for row in table)) if one_look else table, space, judge)
+        plan = plan_for(Table(*(row[1:] for row in table)) if one_look else table, space, stopping)
         figures = problem.figures(plan, False)
         if figures[1:].min() >= 0:
             reached, size = problem.alternative(plan, False).power, table.sizes[-1] if problem.minimise_max_size else 0
@@ -78,18 +78,18 @@ def _is_table(space: Space, surface: ExactSurface) -> bool:
     return all(condition.threshold is not None for condition in fixed)
 
 
-def _favourable_rates(judge: Judge, scenarios: Sequence[Scenario]) -> list[float] | None:
+def _favourable_rates(stopping: StoppingRule, scenarios: Sequence[Scenario]) -> list[float] | None:
     """Each scenario's chance of a favourable outcome, if the arm's total is binomial."""
-    if judge.model.require_staircase().kind != "bounded":
+    if stopping.model.require_staircase().kind != "bounded":
         return None
     rates = []
     for scenario in scenarios:
-        total = total_distribution(judge, scenario.truth, "t", _PROBE)
+        total = total_distribution(stopping, scenario.truth, "t", _PROBE)
         counts = total.first + np.arange(len(total.probabilities))
         rate = float(counts @ total.probabilities) / _PROBE
         if counts[-1] > _PROBE or np.abs(binomial_table(rate, _PROBE)[-1, counts] - total.probabilities).max() > 1e-10:
             return None
-        rates.append(rate if judge.model.sign > 0 else 1 - rate)
+        rates.append(rate if stopping.model.sign > 0 else 1 - rate)
     return rates
 
 

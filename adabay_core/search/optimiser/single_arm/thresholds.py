@@ -14,7 +14,7 @@ from ....base.arrays import Array
 from ....inputs.conditions import MARGIN, Condition
 from ....inputs.decision import value_of
 from ....inputs.plan import Plan
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ...template import complement, filled
 from ..space import Space
 from .tables import Table
@@ -25,7 +25,9 @@ _LEAST_GAP = 8 * MARGIN
 _NEGLIGIBLE = 1e-13
 
 
-def allowed_cuts(space: Space, judge: Judge, chances: Array, sizes: Sequence[int]) -> tuple[Array, Array, Array]:
+def allowed_cuts(
+    space: Space, stopping: StoppingRule, chances: Array, sizes: Sequence[int]
+) -> tuple[Array, Array, Array]:
     """A lattice's ``futility``, ``efficacy`` and ``predictive``. ``chances`` says which outcomes matter."""
     n, cut = np.meshgrid(*map(np.arange, chances.shape), indexing="ij")
     likely = (chances > _NEGLIGIBLE) & np.isin(n, sizes)
@@ -33,7 +35,7 @@ def allowed_cuts(space: Space, judge: Judge, chances: Array, sizes: Sequence[int
     @functools.cache
     def measure(threshold: float) -> Array:
         table = np.zeros(chances.shape)
-        table[likely] = _measure(judge, n[likely], cut[likely], threshold)
+        table[likely] = _measure(stopping, n[likely], cut[likely], threshold)
         return np.maximum.accumulate(table, axis=1)
 
     @functools.cache
@@ -63,7 +65,7 @@ def _predicts(rule: tuple[Condition, ...]) -> bool:
     return bool(rule) and rule[0].threshold is None
 
 
-def plan_for(table: Table, space: Space, like: Judge) -> Plan:
+def plan_for(table: Table, space: Space, like: StoppingRule) -> Plan:
     """The template, with the sizes of a table and the thresholds that give its cuts."""
     plan = space.base
     if table.sizes != plan.design.schedule:
@@ -73,11 +75,11 @@ def plan_for(table: Table, space: Space, like: Judge) -> Plan:
     for side, looks in (("efficacy", [last]), ("efficacy", range(last)), ("futility", range(last))):
         if side not in space.vary:
             continue
-        judge, criteria = Judge(plan, like), plan.decision.by_look(side, last + 1)
+        stopping, criteria = StoppingRule(plan, like), plan.decision.by_look(side, last + 1)
         values = [value_of(rule[0]) if rule else None for rule in criteria]
         for look in set(looks) & set(space.looks[side]):
             n, condition = table.sizes[look], getattr(plan.rules, side)[look][0]
-            measure = _measure(judge, np.full(n + 1, n), np.arange(n + 1), condition.threshold)
+            measure = _measure(stopping, np.full(n + 1, n), np.arange(n + 1), condition.threshold)
             if side == "efficacy":
                 values[look] = _threshold(measure, table.efficacy[look])
             else:
@@ -87,10 +89,12 @@ def plan_for(table: Table, space: Space, like: Judge) -> Plan:
     return plan
 
 
-def _measure(judge: Judge, n: Array, favourable: Array, threshold: float | None) -> Array:
-    staircase = judge.model.require_staircase()
-    counts = favourable if judge.model.sign > 0 else n - favourable
-    return judge.measure({"t": {staircase.size: n.astype(float), staircase.statistic: counts.astype(float)}}, threshold)
+def _measure(stopping: StoppingRule, n: Array, favourable: Array, threshold: float | None) -> Array:
+    staircase = stopping.model.require_staircase()
+    counts = favourable if stopping.model.sign > 0 else n - favourable
+    return stopping.measure(
+        {"t": {staircase.size: n.astype(float), staircase.statistic: counts.astype(float)}}, threshold
+    )
 
 
 def _threshold(evidence: Array, first: int) -> float:

@@ -17,7 +17,7 @@ from ....engine.shortcuts.exact.recursion import total_distribution
 from ....inputs.conditions import Condition
 from ....inputs.plan import Plan
 from ....inputs.scenario import Scenario
-from ....rules.stopping import Judge
+from ....rules.stopping import StoppingRule
 from ..size_steps import arm_sizes_at
 from ..space import LEAST_Z, least_tails, midway
 
@@ -52,7 +52,7 @@ class Outcomes:
     """The tables of one search, each made once. The last scenario is the alternative."""
 
     def __init__(self, plan: Plan, scenarios: Sequence[Scenario]) -> None:
-        self.judge, self._scenarios = Judge(plan), scenarios
+        self.stopping, self._scenarios = StoppingRule(plan), scenarios
         #: How many posterior probabilities have been computed so far.
         self.n_measured = 0
         self._arm_sizes = functools.cache(functools.partial(arm_sizes_at, plan.design))
@@ -64,11 +64,11 @@ class Outcomes:
 
     def extent(self, size: float) -> float:
         """How large a trial is: its size or, if its counts have no upper limit, its likeliest number of events."""
-        if self.judge.model.require_staircase().kind == "bounded":
+        if self.stopping.model.require_staircase().kind == "bounded":
             return size
         events = np.zeros(len(self._scenarios))
         for arm, arm_size in zip(ARMS, self._arm_sizes(size), strict=True):
-            totals = [total_distribution(self.judge, scenario.truth, arm, arm_size) for scenario in self._scenarios]
+            totals = [total_distribution(self.stopping, scenario.truth, arm, arm_size) for scenario in self._scenarios]
             events += [total.first + total.probabilities.argmax() for total in totals]
         return float(events.max())
 
@@ -86,7 +86,7 @@ class Outcomes:
         return bands[0] @ mass @ bands[1].transpose(0, 2, 1)
 
     def _count_chances(self, arm: str, size: float) -> Array:
-        totals = [total_distribution(self.judge, scenario.truth, arm, size) for scenario in self._scenarios]
+        totals = [total_distribution(self.stopping, scenario.truth, arm, size) for scenario in self._scenarios]
         table = np.zeros((len(totals), max(total.first + len(total.probabilities) for total in totals)))
         for row, total in zip(table, totals, strict=True):
             row[total.first : total.first + len(total.probabilities)] = total.probabilities
@@ -109,15 +109,15 @@ class Outcomes:
 
     def _measured(self, size: float, threshold: float | None, plan: Plan | None) -> Array:
         """A measure at each outcome, or NaN at a negligible one."""
-        judge = self.judge if plan is None else Judge(plan, self.judge)
-        staircase, likely = judge.model.require_staircase(), self.chances(size).max(axis=0) > NEGLIGIBLE
+        stopping = self.stopping if plan is None else StoppingRule(plan, self.stopping)
+        staircase, likely = stopping.model.require_staircase(), self.chances(size).max(axis=0) > NEGLIGIBLE
         data = {
             arm: {staircase.size: np.full(len(counts), float(arm_size)), staircase.statistic: counts.astype(float)}
             for arm, arm_size, counts in zip(ARMS, self._arm_sizes(size), np.nonzero(likely), strict=True)
         }
         self.n_measured += int(likely.sum())
         measure = np.full(likely.shape, np.nan)
-        measure[likely] = judge.measure(data, threshold)
+        measure[likely] = stopping.measure(data, threshold)
         return measure
 
     def _order(self, size: float, rule: tuple[Condition, ...], varied: bool, plan: Plan | None) -> Order:
