@@ -8,8 +8,8 @@ import numpy as np
 from ..base.cautions import Caution, caution
 from ..contract.trials import Truth
 from ..display.numbers import words
+from ..inputs.adapter import pair_design
 from ..inputs.design import Design
-from ..inputs.pairs import pair_design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario
 

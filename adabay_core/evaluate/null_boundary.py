@@ -17,9 +17,9 @@ from ..base.checks import ARMS, is_list, show
 from ..base.errors import InputError
 from ..contract.distributions import Gaussian
 from ..engine.shortcuts.exact.recursion import NotExact, require_exact, total_distribution
+from ..inputs.adapter import pair_design
 from ..inputs.design import Design
 from ..inputs.design_prior import vector_control
-from ..inputs.pairs import pair_design
 from ..inputs.plan import Plan
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect

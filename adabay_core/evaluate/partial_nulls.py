@@ -19,7 +19,7 @@ from ..display.numbers import percent, settings, with_error
 from ..engine.arms.evaluate import count_trials, without_non_binding
 from ..engine.method import evaluate
 from ..engine.result.characteristics import OperatingCharacteristics
-from ..inputs.pairs import pair_design
+from ..inputs.adapter import pair_design
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, as_scenario, parameter_key
 from ..inputs.stages import ratios_of

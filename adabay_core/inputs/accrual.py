@@ -27,8 +27,8 @@ from ..base.checks import (
 )
 from ..base.errors import InputError
 from ..display.numbers import with_article
+from .adapter import pair_design
 from .design import Design
-from .pairs import pair_design
 
 AccrualModel = Literal["poisson", "piecewise", "callback"]
 Dropout = Literal["none", "exponential"]

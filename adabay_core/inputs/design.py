@@ -26,9 +26,9 @@ from ..contract import registry
 from ..contract.endpoint import Endpoint, Scale
 from ..display.labels import Labels
 from ..display.numbers import a_capital, with_article
+from .adapter import with_options
 from .allocation import AllocationDict, AllocationFunction, AllocationMethod, split_in_two
 from .arms import ARM_OPTIONS, Arms, Controls, OnDrop, check_plugin_serves
-from .pairs import with_options
 from .stages import check_stages, enrolled_for, planned_sizes, read_enrolled, read_ratios
 
 Alternative = Literal["greater", "less"]

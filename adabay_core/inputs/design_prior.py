@@ -15,9 +15,9 @@ from ..contract.trials import Truth
 from ..priors.arm_prior import read_arm_prior
 from ..priors.effect_prior import checked_for, read_effect_prior
 from ..priors.mixture import Mixture, draw_truths
+from .adapter import for_pair, pair_design
 from .arms import Arms
 from .design import Design
-from .pairs import for_pair, pair_design
 from .prior import Prior, as_prior, regression_of
 from .scenario import Scenario, as_scenario
 

@@ -19,8 +19,8 @@ from ..priors.arm_prior import read_arm_prior
 from ..priors.effect_prior import checked_for, read_effect_prior
 from ..priors.mixture import ArmPrior, Mixture, centre
 from ..priors.plots import plot_arms
+from .adapter import pair_design
 from .design import Design
-from .pairs import pair_design
 
 _EFFECT_FORM = (
     'set_prior(endpoint, effect=ab.Normal(0, 1)), or effect = { family = "normal", mean = 0, sd = 1 } under [prior]'

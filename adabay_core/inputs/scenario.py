@@ -11,8 +11,8 @@ from ..base.errors import InputError
 from ..contract import registry
 from ..contract.trials import Truth
 from .accrual import Accrual, pair_accrual
+from .adapter import for_pair, pair_design
 from .design import Design
-from .pairs import for_pair, pair_design
 
 #: A scenario as users give it: each arm's true parameter, and any other keys that the endpoint takes.
 Effect = Mapping[str, Any]

@@ -10,8 +10,8 @@ from ..base.checks import context, show, table
 from ..contract import registry
 from ..contract.totals import read_data
 from ..contract.trials import Statistics
+from ..inputs.adapter import pair_design
 from ..inputs.design import Design
-from ..inputs.pairs import pair_design
 
 #: Every arm's statistics, by the arm's name.
 Data = Mapping[str, Statistics]

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..inputs.adapter import pair_design
 from ..inputs.conditions import MARGIN
 from ..inputs.design import Design
-from ..inputs.pairs import pair_design
 from ..inputs.prior import Prior, pair_prior
 from .arm_posterior import ArmPosterior
 from .best.probabilities import ROUGH_ERROR, best_probabilities, within_probability

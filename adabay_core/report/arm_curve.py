@@ -11,8 +11,8 @@ import polars as pl
 from ..base.errors import InputError
 from ..engine.method import evaluate_all
 from ..evaluate.grid import grid_frame
+from ..inputs.adapter import pair_design
 from ..inputs.design import Design
-from ..inputs.pairs import pair_design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
 from ..rules.stopping import StoppingRule

@@ -25,10 +25,10 @@ from ..evaluate.one_scenario import evaluate_named
 from ..evaluate.partial_nulls import is_global_null, is_higher, larger_error
 from ..evaluate.typical_errors import simulated_errors
 from ..evaluate.worst_case import WorstCase, default_worst_case, worst_case
+from ..inputs.adapter import pair_design
 from ..inputs.conditions import BEST, WORST
 from ..inputs.design_prior import vector_control
 from ..inputs.file.design_file import DesignFile
-from ..inputs.pairs import pair_design
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
 from ..rules.posterior import Posterior

@@ -11,8 +11,8 @@ from ..base.cautions import caution
 from ..base.checks import POSITIVE, REAL, canonical, show, table
 from ..base.errors import Argument, InputError
 from ..contract.estimates import Estimate
+from ..inputs.adapter import pair_design
 from ..inputs.design import Design
-from ..inputs.pairs import pair_design
 from ..inputs.prior import Prior, regression_of
 from ..inputs.wording import link_label
 from ..models.data import Data, is_empty, one_trial, read_trial

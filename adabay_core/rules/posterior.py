@@ -18,9 +18,9 @@ from ..contract.family import parameters
 from ..display.axes import Axes
 from ..display.escaping import escaped
 from ..display.text import paragraph, with_notes
+from ..inputs.adapter import pair_design
 from ..inputs.arms import Arms
 from ..inputs.design import Design, DesignLike, as_design
-from ..inputs.pairs import pair_design
 from ..inputs.prior import Prior, PriorLike, as_prior
 from ..models.arm_posterior import ArmPosterior
 from ..models.best.probabilities import best_probabilities

@@ -12,11 +12,11 @@ from ...base.arrays import Array
 from ...base.errors import InputError
 from ...contract import registry
 from ...contract.trials import Truth
+from ...inputs.adapter import pair_design
 from ...inputs.arms import check_plugin_serves
 from ...inputs.calendar.timeline import enrolled_at_looks
 from ...inputs.conditions import NO_PREDICTION
 from ...inputs.decision import can_fail_early
-from ...inputs.pairs import pair_design
 from ...inputs.plan import Plan
 from ...inputs.stages import check_stages
 from ...models.posterior import ArmModels

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...base.arrays import Array
 from ..accrual import Accrual
+from ..adapter import pair_design
 from ..design import Design
-from ..pairs import pair_design
 from .timeline import expected_entries, followed_flow, timeline
 
 # The calendar is computed at so many sizes, and interpolated between them.

@@ -20,8 +20,8 @@ from ...base.checks import ARMS, MAX_SIZE, limit
 from ...base.errors import InputError
 from ...contract.distributions import Counts
 from ..accrual import Accrual, SavedCallback
+from ..adapter import pair_design
 from ..design import Design
-from ..pairs import pair_design
 
 # A distribution is summed over at most this many points, which leaves an error near 0.001 patients.
 _ATOMS, _CELLS = 96, 160

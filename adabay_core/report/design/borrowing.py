@@ -11,8 +11,8 @@ from ...base.errors import InputError
 from ...display.numbers import number, settings
 from ...engine.result.wording import describe_method
 from ...evaluate.null_boundary import NullBoundary
+from ...inputs.adapter import pair_design
 from ...inputs.file.design_file import DesignFile
-from ...inputs.pairs import pair_design
 from ...inputs.scenario import Scenario, arm_keys, true_effect
 from ...inputs.wording import link_label
 from ...priors.mixture import Mixture, origin_of

@@ -10,7 +10,7 @@ from ...display.numbers import number, percent, with_error, words
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.frames import arm_column
 from ...engine.result.wording import describe_method, enrolment_unit
-from ...inputs.pairs import pair_design
+from ...inputs.adapter import pair_design
 from ...inputs.plan import Plan
 from ...inputs.prior import Prior
 from ...inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
