@@ -10,10 +10,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.cautions import caution
 from ..base.checks import show
+from ..inputs.adapter import pair_of
 from ..inputs.design import Design
 from ..inputs.design_prior import DesignPrior
 from ..inputs.plan import Plan
-from ..inputs.prior import regression_of
 from ..inputs.scenario import Scenario
 from ..models.data import Data, select
 from ..models.model import estimate_of
@@ -43,7 +43,7 @@ def with_approximation_notes(
     arms = sorted((arm for arm in shares if shares[arm] > _MATERIAL_SHARE), key=lambda arm: -shares[arm])
     if not arms:
         return oc
-    regression = regression_of(plan.design)
+    regression = pair_of(plan.design).regression
     few = f"fewer than {regression.fewest} {regression.counted}"
     finding, others, remedy = f"end on {few}", "", "Make the early looks later, or the trial larger."
     if plan.design.trial_arms.are_several:
@@ -61,7 +61,7 @@ def with_approximation_notes(
 
 def _is_sparse(design: Design, pair: Data, n: int) -> Array:
     events = estimate_of(design, pair, n).events
-    return np.broadcast_to(events is not None and np.less(events, regression_of(design).fewest), n)
+    return np.broadcast_to(events is not None and np.less(events, pair_of(design).regression.fewest), n)
 
 
 def _sparse_share(oc: OperatingCharacteristics, stopping: StoppingRule, scenario: Scenario | DesignPrior) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.cautions import Caution, caution
 from ..contract.trials import Truth
 from ..display.numbers import words
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario
@@ -71,7 +71,6 @@ def rounded_nulls(plan: Plan, scenarios: Mapping[str, Scenario]) -> list[Caution
 
 
 def _effect(design: Design, control: Any, treatment: Any, arm: str) -> Any:
-    pair = pair_design(design, arm) if design.trial_arms.are_several else design
     with np.errstate(all="ignore"):
-        effect = design.scale.effect(np.asarray(control, dtype=float), np.asarray(treatment, dtype=float), pair)
+        effect = pair_of(design, arm).effect(np.asarray(control, dtype=float), np.asarray(treatment, dtype=float))
     return np.where(np.isnan(effect), design.scale.null, effect)  # as when neither arm can have an event

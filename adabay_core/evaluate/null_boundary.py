@@ -17,7 +17,7 @@ from ..base.checks import ARMS, is_list, show
 from ..base.errors import InputError
 from ..contract.distributions import Gaussian
 from ..engine.shortcuts.exact.recursion import NotExact, require_exact, total_distribution
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.design import Design
 from ..inputs.design_prior import vector_control
 from ..inputs.plan import Plan
@@ -119,7 +119,7 @@ class NullBoundary:
         design, arms = self.stopping.plan.design, self.stopping.plan.design.trial_arms
         if arms.are_several and not arms.has_control:
             return control
-        design = pair_design(design, arm or arms.names[-1]) if arms.are_several else design
+        design = pair_of(design, arm).design
         return design.scale.treatment(control, self.effect, design)
 
     def scenario(self, control: float) -> Scenario:

@@ -19,7 +19,7 @@ from ..display.numbers import percent, settings, with_error
 from ..engine.arms.evaluate import count_trials, without_non_binding
 from ..engine.method import evaluate
 from ..engine.result.characteristics import OperatingCharacteristics
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, as_scenario, parameter_key
 from ..inputs.stages import ratios_of
@@ -162,7 +162,7 @@ def _traits(boundary: NullBoundary, arm: str) -> tuple[Any, ...]:
     truth |= {key.removesuffix(arm): x for key, x in boundary.others.items() if key.endswith(f"_{arm}")}
     window = arms.open_looks and arms.open_looks[index]
     own = plan.prior.arms.get(arm), ratios_of(design)[index], window, arm_sigma(design, arm)
-    return *own, pair_design(design, arm).options, truth, is_own and arm
+    return *own, pair_of(design, arm).design.options, truth, is_own and arm
 
 
 def _rounded(value: float, scale: float) -> float:

@@ -27,7 +27,7 @@ from ..base.checks import (
 )
 from ..base.errors import InputError
 from ..display.numbers import with_article
-from .adapter import pair_design
+from .adapter import pair_of
 from .design import Design
 
 AccrualModel = Literal["poisson", "piecewise", "callback"]
@@ -206,14 +206,6 @@ def _read_dropout(value: Any) -> Any:
     return immutabledict(rates) if isinstance(value, Mapping) else rates["c"]
 
 
-def pair_accrual(accrual: Accrual | None, design: Design, arm: str) -> Accrual | None:
-    """The accrual that goes with ``pair_design``."""
-    if accrual is None or not isinstance(accrual.dropout_rate, Mapping):
-        return accrual
-    rates = immutabledict(c=accrual.dropout_rate[design.trial_arms.names[0]], t=accrual.dropout_rate[arm])
-    return attrs.evolve(accrual, dropout_rate=rates)
-
-
 def _with_dropout_by_arm(accrual: Accrual, design: Design) -> Accrual:
     """Check the rates against the design's arms."""
     arms = design.trial_arms
@@ -264,8 +256,7 @@ def as_accrual(value: Any, design: Design) -> Accrual | None:
             )
     if isinstance(accrual.dropout_rate, Mapping):
         accrual = _with_dropout_by_arm(accrual, design)
-    if not design.trial_arms.have_fixed_sizes:
-        design = pair_design(design, design.trial_arms.names[-1])
+    design = pair_of(design).design
     if timeline == "arrivals":
         _check_dropout(accrual, design)
     if accrual.n_max is not None and design.description.schedule.whole and accrual.n_max < design.schedule[-1]:

@@ -15,10 +15,10 @@ from ..contract.trials import Truth
 from ..priors.arm_prior import read_arm_prior
 from ..priors.effect_prior import checked_for, read_effect_prior
 from ..priors.mixture import Mixture, draw_truths
-from .adapter import for_pair, pair_design
+from .adapter import pair_of
 from .arms import Arms
 from .design import Design
-from .prior import Prior, as_prior, regression_of
+from .prior import Prior, as_prior
 from .scenario import Scenario, as_scenario
 
 #: What is believed of each arm's true parameter.
@@ -147,10 +147,10 @@ def with_listed_control(value: Any, design: Design, others: Mapping[str, Any]) -
             f"{{{arms.given[0]!r}: [...], 'effect': ...}}, with the control's {key} and a belief about the effect."
         )
     if plugin.offers("scenario_with_effect"):
-        pair = pair_design(design, arms.names[-1])
-        values = {**for_pair({k: x for k, x in others.items() if k != "drift"}, arms, arms.names[-1]), key: listed}
-        null = plugin.call("scenario_with_effect", values=values, effect=design.delta_null, design=pair)
-        control = as_scenario(null, pair, None, "design_prior").truth.parameter.get("c")
+        pair = pair_of(design)
+        values = {**pair.settings({k: x for k, x in others.items() if k != "drift"}), key: listed}
+        null = plugin.call("scenario_with_effect", values=values, effect=design.delta_null, design=pair.unnamed)
+        control = as_scenario(null, pair.unnamed, None, "design_prior").truth.parameter.get("c")
         if isinstance(control, int | float):
             return {**value, arms.given[0]: float(control)}, {own_key: [float(x) for x in listed]}
     raise InputError(
@@ -160,7 +160,7 @@ def with_listed_control(value: Any, design: Design, others: Mapping[str, Any]) -
 
 
 def _arm_beliefs(value: Any, design: Design) -> Mapping[str, Any]:
-    if not regression_of(design).needs_effect_prior:
+    if not pair_of(design).regression.needs_effect_prior:
         return as_prior(value, design).arms
     given = {"endpoint": value.endpoint, "arms": value.arms} if isinstance(value, Prior) else value
     given = table("design_prior", given, ("endpoint", "arms"))
@@ -189,7 +189,10 @@ def _read_with_effect(value: Mapping[str, Any], design: Design) -> dict[str, Any
             "its logarithm, give ab.Normal(mean, sd)."
         )
     control = _read_arm(f"design_prior.{keys[0]}", given[keys[0]], design.description)
-    return {arms.names[0]: control, **{arm: EffectBelief(effect, pair_design(design, arm)) for arm in arms.treatments}}
+    return {
+        arms.names[0]: control,
+        **{arm: EffectBelief(effect, pair_of(design, arm).design) for arm in arms.treatments},
+    }
 
 
 def belief_cautions(beliefs: Mapping[str, Any]) -> list[Caution]:

@@ -11,7 +11,6 @@ from ..base.checks import ARMS, canonical, public, table
 from ..base.errors import InputError
 from ..contract import registry
 from ..contract.endpoint import Endpoint, Scale
-from ..contract.estimates import Regression
 from ..display.axes import Axes, literal
 from ..display.escaping import escaped
 from ..display.numbers import with_article
@@ -19,7 +18,7 @@ from ..priors.arm_prior import read_arm_prior
 from ..priors.effect_prior import checked_for, read_effect_prior
 from ..priors.mixture import ArmPrior, Mixture, centre
 from ..priors.plots import plot_arms
-from .adapter import pair_design
+from .adapter import pair_of
 from .design import Design
 
 _EFFECT_FORM = (
@@ -46,6 +45,7 @@ class Prior:
     endpoint: str
     arms: Mapping[str, Mixture]
     effect: Mixture | None = None
+    joint: Any = None
 
     def to_dict(self) -> dict[str, Any]:
         """The plain form: the arguments of :func:`set_prior`."""
@@ -180,13 +180,6 @@ def as_prior(value: Any, design: Design) -> Prior:
     return value if list(arms.items()) == list(value.arms.items()) else Prior(value.endpoint, immutabledict(arms))
 
 
-def pair_prior(prior: Prior, design: Design, arm: str) -> Prior:
-    """The prior that goes with ``pair_design``."""
-    if prior.effect is not None:
-        return prior
-    return Prior(prior.endpoint, immutabledict(c=prior.arms[design.trial_arms.names[0]], t=prior.arms[arm]))
-
-
 def with_external_control(design: Design, prior: Prior) -> Design:
     """The design, knowing the centre of its external control if it has one."""
     arms = design.trial_arms
@@ -195,28 +188,11 @@ def with_external_control(design: Design, prior: Prior) -> Design:
     return attrs.evolve(design, trial_arms=attrs.evolve(arms, external=centre(prior.arms["c"])))
 
 
-def two_arm_prior(prior: Prior) -> Prior:
-    """The prior as a plugin sees it, with both arms. Against a goal, the treatment's stands in for the control's."""
-    return (
-        prior
-        if "c" in prior.arms or prior.effect
-        else Prior(prior.endpoint, immutabledict(c=prior.arms["t"], t=prior.arms["t"]))
-    )
-
-
-def regression_of(design: Design) -> Regression:
-    """How the design's plugin estimates the effect."""
-    pair = design if design.trial_arms.have_fixed_sizes else pair_design(design, design.trial_arms.names[-1])
-    return registry.get(design.endpoint).call("describe_model", design=pair) or Regression(
-        name="the endpoint's own model"
-    )
-
-
 def _refuse_arm_priors(plugin: registry.Plugin, design: Design | None, arms: Any) -> None:
     remedy = ""
     if not plugin.offers("conjugate_update"):
         reason = f"The {plugin.endpoint.name} endpoint"
-    elif design is not None and (regression := regression_of(design)).needs_effect_prior:
+    elif design is not None and (regression := pair_of(design).regression).needs_effect_prior:
         if isinstance(arms, Mapping) and all(_family_of(arm) in regression.arm_families for arm in arms.values()):
             return
         reason, remedy = f"The design is analysed by {regression.name}, and so", regression.remedy

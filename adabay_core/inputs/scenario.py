@@ -10,8 +10,8 @@ from ..base.checks import ARMS, REAL, context, is_list, show, table
 from ..base.errors import InputError
 from ..contract import registry
 from ..contract.trials import Truth
-from .accrual import Accrual, pair_accrual
-from .adapter import for_pair, pair_design
+from .accrual import Accrual
+from .adapter import pair_of
 from .design import Design
 
 #: A scenario as users give it: each arm's true parameter, and any other keys that the endpoint takes.
@@ -104,16 +104,17 @@ def as_scenario(effect: Any, design: Design, accrual: Accrual | None, name: str 
 
     if not arms.are_several:
         control = {parameter_key(design, "c"): arms.reference} if arms.is_single else own("c", "c")
-        plain = design if arms.have_fixed_sizes else pair_design(design, "t")
-        truth = _two_arm_truth({**control, **own("t", "t"), **for_pair(shared, arms, "t")}, plain, accrual)
+        pair = pair_of(design)
+        truth = _two_arm_truth({**control, **own("t", "t"), **pair.settings(shared)}, pair.design, accrual)
         return Scenario(values, truth, dict.fromkeys(arms.names, truth), drift)
     pairs = {}
     for arm in arms.names:
-        pair = {**own(arms.names[0], "c"), **own(arm, "t"), **for_pair(shared, arms, arm)}
+        pair = pair_of(design, arm)
+        given = {**own(arms.names[0], "c"), **own(arm, "t"), **pair.settings(shared)}
         if arm not in arms.treatments:
-            pair = {key: value for key, value in pair.items() if key not in common_effects}
+            given = {key: value for key, value in given.items() if key not in common_effects}
         with context(f"{name}, with {show(arms.names[0])} as c and {show(arm)} as t"):
-            pairs[arm] = _two_arm_truth(pair, pair_design(design, arm), pair_accrual(accrual, design, arm))
+            pairs[arm] = _two_arm_truth(given, pair.design, pair.accrual(accrual))
     parameters = {arm: truth.parameter[arms.role(arm)] for arm, truth in pairs.items()}
     return Scenario(values, Truth(parameters, shared), pairs, drift)
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..display.numbers import a_capital, number, plural, settings, words
 from .accrual import Accrual
+from .adapter import pair_of
 from .decision import ALL_RULES, Criterion, Decision, can_fail_early, rule_label
 from .design import Design
-from .prior import Prior, regression_of
+from .prior import Prior
 from .stages import ratios_of
 
 
@@ -65,7 +66,7 @@ def describe_analysis(design: Design, prior: Prior) -> list[str]:
     each = " Each treatment arm is compared with the control alone." if design.trial_arms.are_several else ""
     return [
         f"The likelihood is normal, around an estimate of the {link_label(design)} with its standard error, "
-        f"from {regression_of(design).name}.{each}",
+        f"from {pair_of(design).regression.name}.{each}",
         f"The prior on the {link_label(design)} is {prior.effect.formula()}.",
     ]
 

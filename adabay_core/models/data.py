@@ -10,7 +10,7 @@ from ..base.checks import context, show, table
 from ..contract import registry
 from ..contract.totals import read_data
 from ..contract.trials import Statistics
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.design import Design
 
 #: Every arm's statistics, by the arm's name.
@@ -100,4 +100,4 @@ def _check_across_fields(totals: Data, design: Design) -> None:
     first, *others = totals
     for arm in others or [first]:
         with context(f"With {show(first)} as c and {show(arm)} as t"):
-            plugin.call("check_data", data={"c": totals[first], "t": totals[arm]}, design=pair_design(design, arm))
+            plugin.call("check_data", data={"c": totals[first], "t": totals[arm]}, design=pair_of(design, arm).design)

@@ -16,8 +16,9 @@ from ..contract.endpoint import Staircase
 from ..contract.estimates import Estimate
 from ..contract.family import parameter_names, parameters, tail_of
 from ..contract.trials import Parameters, Statistics
+from ..inputs.adapter import pair_of
 from ..inputs.design import Design
-from ..inputs.prior import Prior, two_arm_prior
+from ..inputs.prior import Prior
 from ..priors.mixture import Mixture
 from ..rules.effect_prediction import Normals, effect_posterior
 from .data import Data, length, per_distinct_state, select
@@ -49,12 +50,12 @@ class Model:
         """The plugin's declaration that rules are staircases, if it makes one."""
         if not self.design.trial_arms.have_fixed_sizes:
             return None
-        return self.plugin.call("describe_staircase", design=self.design, prior=two_arm_prior(self.prior))
+        return self.plugin.call("describe_staircase", design=self.design, prior=pair_of(self.design).prior(self.prior))
 
     @functools.cached_property
     def predicts_itself(self) -> bool:
         """Whether the plugin gives predictive probabilities, in place of the core's own sums."""
-        return bool(self.plugin.call("can_predict", design=self.design, prior=two_arm_prior(self.prior)))
+        return bool(self.plugin.call("can_predict", design=self.design, prior=pair_of(self.design).prior(self.prior)))
 
     def require_staircase(self) -> Staircase:
         """The same, for work that cannot do without it."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.conditions import MARGIN
 from ..inputs.design import Design
-from ..inputs.prior import Prior, pair_prior
+from ..inputs.prior import Prior
 from .arm_posterior import ArmPosterior
 from .best.probabilities import ROUGH_ERROR, best_probabilities, within_probability
 from .data import Data, select
@@ -26,7 +26,9 @@ class ArmModels:
 
     def __init__(self, design: Design, prior: Prior) -> None:
         self.design, self.arms = design, design.trial_arms
-        self.pairs = {arm: Model(pair_design(design, arm), pair_prior(prior, design, arm)) for arm in self.arms.names}
+        self.pairs = {
+            arm: Model(pair_of(design, arm).design, pair_of(design, arm).prior(prior)) for arm in self.arms.names
+        }
         self.families = {arm: type(mixture.components[0]) for arm, mixture in prior.arms.items()}
         self.is_on_effect = prior.effect is not None
         self.sign = 1 if design.alternative == "greater" else -1

@@ -14,8 +14,9 @@ from ..base.errors import Argument, InputError
 from ..base.spelling import sentence
 from ..contract import registry
 from ..contract.data_files import Column
+from ..inputs.adapter import pair_of
 from ..inputs.plan import Plan
-from ..inputs.prior import arm_sigma, regression_of
+from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario
 from ..models.data import size_of
 from ..priors.families import Normal
@@ -98,7 +99,7 @@ def _sd_far_from_sigma(plan: Plan, data: Observed) -> Parts:
 
 def _sigma_is_known(plan: Plan, arm: str) -> bool:
     if plan.prior.effect is not None:
-        return not regression_of(plan.design).covariates
+        return not pair_of(plan.design).regression.covariates
     return plan.prior.arms[arm].family == Normal.family
 
 

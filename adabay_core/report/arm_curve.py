@@ -11,7 +11,7 @@ import polars as pl
 from ..base.errors import InputError
 from ..engine.method import evaluate_all
 from ..evaluate.grid import grid_frame
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
@@ -53,7 +53,7 @@ def arm_curve(plan: Plan, scenarios: Iterable[Scenario], settings: Settings) -> 
     as_run = attrs.evolve(plan, decision=attrs.evolve(plan.decision, futility_binding=True))
     grid = grid_frame(points, evaluate_all(StoppingRule(as_run), points, settings))
     if plan.prior.effect is not None:
-        effects = [true_effect(Scenario({}, point.pairs[arm]), pair_design(design, arm)) for point in points]
+        effects = [true_effect(Scenario({}, point.pairs[arm]), pair_of(design, arm).design) for point in points]
         grid = grid.with_columns(effect=pl.Series(effects, dtype=pl.Float64))
     return ArmCurve(grid, arm, held)
 
@@ -69,7 +69,7 @@ def _spans(design: Design, scenario: Scenario, sign: int) -> Iterator[tuple[str,
     for arm in arms.treatments:
         with np.errstate(all="ignore"):
             if arms.has_control:
-                null = design.scale.treatment(truth[arms.names[0]], design.delta_null, pair_design(design, arm))
+                null = pair_of(design, arm).treatment(truth[arms.names[0]], design.delta_null)
             else:
                 null = sign * max(sign * value for other, value in truth.items() if other != arm)
             start, end = float(link(np.float64(null))), float(link(np.float64(truth[arm])))

@@ -25,7 +25,7 @@ from ..evaluate.one_scenario import evaluate_named
 from ..evaluate.partial_nulls import is_global_null, is_higher, larger_error
 from ..evaluate.typical_errors import simulated_errors
 from ..evaluate.worst_case import WorstCase, default_worst_case, worst_case
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.conditions import BEST, WORST
 from ..inputs.design_prior import vector_control
 from ..inputs.file.design_file import DesignFile
@@ -203,7 +203,8 @@ def _claims(stopping: StoppingRule, aim: Interval | None) -> dict[str, dict[floa
         return {"t": _claims_of(_favourable(Posterior(design, priors), stopping), stopping, aim)}
     claims = {}
     for arm in arms.treatments if arms.has_control else ():
-        before = Posterior(pair_design(design, arm), {"c": priors[arms.names[0]], "t": priors[arm]})
+        pair = pair_of(design, arm)
+        before = Posterior(pair.design, pair.prior(stopping.plan.prior).arms)
         claims[arm] = _claims_of(_favourable(before, stopping), stopping, aim)
     return claims
 

@@ -11,9 +11,9 @@ from ..base.cautions import caution
 from ..base.checks import POSITIVE, REAL, canonical, show, table
 from ..base.errors import Argument, InputError
 from ..contract.estimates import Estimate
-from ..inputs.adapter import pair_design
+from ..inputs.adapter import pair_of
 from ..inputs.design import Design
-from ..inputs.prior import Prior, regression_of
+from ..inputs.prior import Prior
 from ..inputs.wording import link_label
 from ..models.data import Data, is_empty, one_trial, read_trial
 from ..models.model import estimate_of
@@ -79,7 +79,7 @@ def read_evidence(data: Any, concurrent_controls: Any, design: Design, prior: Pr
 
 def check_covariates(covariates: Mapping[str, int], design: Design) -> None:
     """The covariates, each with its number of terms, must be as many as the design's. A factor may count either way."""
-    wanted, given = regression_of(design).covariates, len(covariates)
+    wanted, given = pair_of(design).regression.covariates, len(covariates)
     if wanted == given or (wanted and wanted == sum(covariates.values())):
         return
     if not wanted:
@@ -162,7 +162,7 @@ def _read_estimate(name: str, value: Any) -> Estimate:
 
 def _fit(data: Any, totals: Data, controls: Data, stated: Mapping[str, Any], design: Design) -> Fit:
     """A late arm whose controls are not known gets no estimate. ``stated`` controls are known only as totals."""
-    arms, regression, late = design.trial_arms, regression_of(design), late_arms(design)
+    arms, regression, late = design.trial_arms, pair_of(design).regression, late_arms(design)
     patients = arms.by_name("data", getattr(data, "by_patient", {}), required=False)
     control, estimates = arms.names[0], {}
     for arm in arms.treatments:
@@ -173,7 +173,7 @@ def _fit(data: Any, totals: Data, controls: Data, stated: Mapping[str, Any], des
             if arm in patients and control in patients and arm not in stated:
                 rows = {"c": _entered_since(patients[control], late.get(arm)), "t": _entered_since(patients[arm], None)}
             pair = {"c": controls.get(arm, totals[control]), "t": totals[arm]}
-            estimates[arm] = _estimate(pair, rows, pair_design(design, arm) if not arms.have_fixed_sizes else design)
+            estimates[arm] = _estimate(pair, rows, pair_of(design, arm).design)
     notes = few_events(estimates, design)
     if regression.needs_effect_prior and getattr(data, "lacks_identifier", False):
         notes.append(
@@ -202,7 +202,7 @@ def _estimate(pair: Data, patients: Data, design: Design) -> Estimate:
 
 def few_events(estimates: Mapping[str, Estimate], design: Design) -> list[str]:
     """A caution that names each estimate for which the normal approximation is poor."""
-    regression = regression_of(design)
+    regression = pair_of(design).regression
     few = {
         arm: found.events
         for arm, found in estimates.items()

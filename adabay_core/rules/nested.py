@@ -10,8 +10,8 @@ from ..base.arrays import Array
 from ..base.checks import ARMS
 from ..contract.estimates import Estimate
 from ..contract.trials import Prediction, State
+from ..inputs.adapter import pair_of
 from ..inputs.conditions import Enrolled, is_predictive
-from ..inputs.prior import two_arm_prior
 from ..models.data import Data, length, select
 from .stopping import StoppingRule
 from .verdicts import BITS, EFFICACY, STOP_ENROLMENT
@@ -32,7 +32,7 @@ def predict(
     planned = sizes is not None and plan.design.description.schedule.split != "random"
     request = Prediction(
         design=plan.design,
-        prior=two_arm_prior(plan.prior),
+        prior=pair_of(plan.design).prior(plan.prior),
         accrual=plan.accrual,
         look=look + 1,
         wanted=wanted.copy(),

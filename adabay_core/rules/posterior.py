@@ -18,8 +18,7 @@ from ..contract.family import parameters
 from ..display.axes import Axes
 from ..display.escaping import escaped
 from ..display.text import paragraph, with_notes
-from ..inputs.adapter import pair_design
-from ..inputs.arms import Arms
+from ..inputs.adapter import design_of_two
 from ..inputs.design import Design, DesignLike, as_design
 from ..inputs.prior import Prior, PriorLike, as_prior
 from ..models.arm_posterior import ArmPosterior
@@ -117,9 +116,7 @@ class Posterior:
             return self
         if arm == base:
             raise InputError(f"{show(arm)} cannot be compared with itself. Name another arm.")
-        reordered = attrs.evolve(arms, names=(base, *(name for name in arms.names if name != base)))
-        pair = pair_design(attrs.evolve(design, trial_arms=reordered), arm)
-        named = attrs.evolve(pair, trial_arms=Arms(given=(base, arm)))
+        named = design_of_two(design, base, arm)
         if self.fit is not None:
             if base != names[0] or (other is not None and arm in late_arms(design)):
                 raise InputError(_NO_ARM_POSTERIORS)

@@ -12,7 +12,7 @@ from ...base.arrays import Array
 from ...base.errors import InputError
 from ...contract import registry
 from ...contract.trials import Truth
-from ...inputs.adapter import pair_design
+from ...inputs.adapter import pair_of
 from ...inputs.arms import check_plugin_serves
 from ...inputs.calendar.timeline import enrolled_at_looks
 from ...inputs.conditions import NO_PREDICTION
@@ -71,7 +71,7 @@ class ArmTrials:
     def block_size(self) -> int:
         """The number of trials in a full block: as for two arms, or fewer if all the arms' data would take too much."""
         design = self.plan.design
-        size = min(_BLOCK_TRIALS, block_size(pair_design(design, design.trial_arms.names[-1])))
+        size = min(_BLOCK_TRIALS, block_size(pair_of(design).design))
         if design.description.trial_cost is None or not design.trial_arms.are_several:
             return size
         # The seed is fixed, so that the size depends on nothing but the design and the truth.

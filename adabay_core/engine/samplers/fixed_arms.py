@@ -8,7 +8,6 @@ import numpy as np
 from ...base.arrays import Array
 from ...contract.trials import State, Step
 from ...inputs.plan import with_enrolled_looks
-from ...inputs.prior import two_arm_prior
 from ...rules.nested import nested_verdicts
 from ...rules.stopping import StoppingRule
 from ...rules.verdicts import EFFICACY, STOP_ENROLMENT, WAITS
@@ -49,7 +48,7 @@ class PendingBlock:
         trials = self._trials
         if not self._by_plugin:
             return self._at(self._stopping.plan.enrolled[self._look], live)
-        step = Step(trials.design, two_arm_prior(trials.prior), trials.accrual, self._look + 1, waiting.copy())
+        step = Step(trials.design, trials.seen_prior, trials.accrual, self._look + 1, waiting.copy())
         state, plugin = self._states[trials.design.schedule[self._look]], self._stopping.model.plugin
         final = plugin.call("finish_follow_up", state=state, step=step, truth=self._block.truth)
         check_state(plugin, "finish_follow_up", final, trials.design.trial_arms.names, self.n)

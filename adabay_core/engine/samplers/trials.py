@@ -14,10 +14,11 @@ from ...contract import registry
 from ...contract.endpoint import Staircase
 from ...contract.trials import Stage, State, Step, Truth
 from ...inputs.accrual import Accrual
+from ...inputs.adapter import pair_of
 from ...inputs.design import Design
 from ...inputs.design_prior import DesignPrior
 from ...inputs.plan import Plan
-from ...inputs.prior import Prior, two_arm_prior
+from ...inputs.prior import Prior
 from ...workers.threads import checkpoint
 from ..null_arms import null_arms
 from ..tally import QUANTITIES
@@ -79,10 +80,15 @@ class Trials:
     generator: type[np.random.Generator] = np.random.Generator
 
     @functools.cached_property
+    def seen_prior(self) -> Prior:
+        """The prior as the endpoint sees it."""
+        return pair_of(self.design).prior(self.prior)
+
+    @functools.cached_property
     def staircase(self) -> Staircase | None:
         """The plugin's declaration that rules are staircases, if it makes one."""
         plugin = registry.get(self.design.endpoint)
-        return plugin.call("describe_staircase", design=self.design, prior=two_arm_prior(self.prior))
+        return plugin.call("describe_staircase", design=self.design, prior=self.seen_prior)
 
     @property
     def n_blocks(self) -> int:
@@ -123,7 +129,7 @@ class Block:
         checkpoint()
         self._look += 1
         trials, mask = self._trials, np.ones(self.n, bool) if live is None else live.copy()
-        step = Step(trials.design, trials.prior, trials.accrual, self._look, mask, self._is_predicted)
+        step = Step(trials.design, trials.seen_prior, trials.accrual, self._look, mask, self._is_predicted)
         rng = self._streams[self._look]
         if trials.design.trial_arms.is_single:
             state = self._single_arm(step, rng)
@@ -136,7 +142,7 @@ class Block:
         return state
 
     def _single_arm(self, step: Step, rng: np.random.Generator) -> State:
-        design, prior, staircase = step.design, two_arm_prior(step.prior), self._staircase
+        design, prior, staircase = step.design, step.prior, self._staircase
         if design.description.schedule.split == "random":
             stage = Stage(
                 design=design,

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ..accrual import Accrual
-from ..adapter import pair_design
+from ..adapter import pair_of
 from ..design import Design
 from .timeline import expected_entries, followed_flow, timeline
 
@@ -57,7 +57,7 @@ def _dense_calendar(design: Design, accrual: Accrual) -> tuple[Array, Array, Arr
     sizes = np.union1d(np.linspace(0, design.schedule[-1], _POINTS)[1:], design.schedule)
     if design.description.schedule.split == "rounded":
         sizes = np.unique(np.ceil(sizes).astype(np.int64))
-    dense = attrs.evolve(pair_design(design, design.trial_arms.names[-1]), schedule=tuple(sizes.tolist()))
+    dense = attrs.evolve(pair_of(design).design, schedule=tuple(sizes.tolist()))
     planned = timeline(dense, accrual)
     entered = planned["enrolled"].mean * (sizes[-1] / planned["enrolled"].mean[-1])
     return np.append(0, sizes), np.append(0, planned["time"].mean), np.append(0, entered)

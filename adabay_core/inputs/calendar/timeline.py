@@ -20,7 +20,7 @@ from ...base.checks import ARMS, MAX_SIZE, limit
 from ...base.errors import InputError
 from ...contract.distributions import Counts
 from ..accrual import Accrual, SavedCallback
-from ..adapter import pair_design
+from ..adapter import pair_of
 from ..design import Design
 
 # A distribution is summed over at most this many points, which leaves an error near 0.001 patients.
@@ -49,8 +49,7 @@ def timeline(design: Design, accrual: Accrual | None) -> dict[str, ByLook]:
     stated = {} if design.enrolled is None else {"enrolled": ByLook(np.array(design.enrolled, dtype=float))}
     if accrual is None or design.description.schedule.timeline == "simulated":
         return known | stated
-    if not design.trial_arms.have_fixed_sizes:
-        design = pair_design(design, design.trial_arms.names[-1])
+    design = pair_of(design).design
     if stated and design.description.schedule.timeline == "flow" and accrual.follow_up:
         stated = {"enrolled": ByLook(stated["enrolled"].mean / accrual.follow_up)}  # in patients, as below
     # A callback may read variables that the user has since changed, so a sample of it is part of the memo's key.

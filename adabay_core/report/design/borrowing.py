@@ -11,7 +11,7 @@ from ...base.errors import InputError
 from ...display.numbers import number, settings
 from ...engine.result.wording import describe_method
 from ...evaluate.null_boundary import NullBoundary
-from ...inputs.adapter import pair_design
+from ...inputs.adapter import pair_of
 from ...inputs.file.design_file import DesignFile
 from ...inputs.scenario import Scenario, arm_keys, true_effect
 from ...inputs.wording import link_label
@@ -47,7 +47,9 @@ def _benefits(file: DesignFile, scenario: Scenario) -> list[float]:
         values = [float(np.max(value)) for value in scenario.truth.parameter.values() if value is not None]
         return [max(values) - min(values)] if values else []
     if arms.are_several:
-        effects = [true_effect(Scenario({}, scenario.pairs[arm]), pair_design(design, arm)) for arm in arms.treatments]
+        effects = [
+            true_effect(Scenario({}, scenario.pairs[arm]), pair_of(design, arm).design) for arm in arms.treatments
+        ]
     else:
         effects = [stated_effect(scenario, design)]
     with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ from ...display.numbers import number, percent, with_error, words
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.frames import arm_column
 from ...engine.result.wording import describe_method, enrolment_unit
-from ...inputs.adapter import pair_design
+from ...inputs.adapter import pair_of
 from ...inputs.plan import Plan
 from ...inputs.prior import Prior
 from ...inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
@@ -137,7 +137,7 @@ def _moved(subject: Subject, scenario: Scenario, control: float) -> dict[str, An
     if not arms.is_single:
         values[parameter_key(design, first)] = control
     for arm in arms.treatments:
-        pair = pair_design(design, arm) if arms.are_several else design
+        pair = pair_of(design, arm).design
         with np.errstate(all="ignore"):
             effect = design.scale.effect(np.float64(truth[first]), np.float64(truth[arm]), pair)
             values[parameter_key(design, arm)] = float(design.scale.treatment(control, effect, pair))

@@ -21,8 +21,8 @@ from ....base.arrays import Array
 from ....base.checks import ARMS
 from ....base.errors import InputError
 from ....contract.trials import Truth
+from ....inputs.adapter import pair_of
 from ....inputs.decision import RULES
-from ....inputs.prior import regression_of
 from ....rules.staircase.regions import Edges
 from ....rules.stopping import StoppingRule
 from ....rules.verdicts import COVERED, EFFICACY, FUTILITY, OUTCOME_OF, STOP_ENROLMENT, VERDICTS, WAITS
@@ -268,7 +268,7 @@ def require_exact(stopping: StoppingRule) -> None:
     if not model.plugin.offers("total_distribution"):
         raise NotExact(f"The {model.design.endpoint} endpoint has no exact method.")
     if model.staircase is None and model.prior.effect is not None:
-        raise NotExact(f"There is no exact method for an estimate from {regression_of(model.design).name}.")
+        raise NotExact(f"There is no exact method for an estimate from {pair_of(model.design).regression.name}.")
     if model.staircase is None:
         raise NotExact(f"The {model.design.endpoint} endpoint has no exact method with {model.families} priors.")
 
