@@ -12,7 +12,7 @@ from ..inputs.file import calibration_table
 from ..inputs.file.design_file import DesignFile, read_design_file
 from ..inputs.file.rewriting import rewritten
 from ..inputs.scenario import as_scenario
-from ..models.model import Model
+from ..models.choice import model_of
 from ..search.grid.calibrate import calibrate_design, refuse_stop_enrolment
 from ..search.optimise import OptimisedDesign, optimise_design
 from ..workers.settings import Settings
@@ -52,7 +52,7 @@ def _grid(file: DesignFile, given: dict[str, Any], options: dict[str, Any]) -> A
     used = plan.rules.effect_thresholds()
     grid = dict(zip(SIDES, (used, (plan.design.delta_null,) if "futility_grid" in given else used), strict=True))
     scenarios = [as_scenario(given.pop(key), plan.design, plan.accrual, key) for key in ("effect_null", "effect_alt")]
-    caches = [fill_cache(Model(plan.design, plan.prior), plan.accrual, item, grid, settings) for item in scenarios]
+    caches = [fill_cache(model_of(plan.design, plan.prior), plan.accrual, item, grid, settings) for item in scenarios]
     workers = {key: value for key, value in options.items() if key in ("cores", "executor")}
     return calibrate_design(caches[0], caches[1], decision=plan.decision, **given, **workers)
 

@@ -3,8 +3,7 @@
 A small pilot finds how often a comparison has few events at the look that decides it.
 """
 
-from collections import Counter
-
+import attrs
 import numpy as np
 
 from ..base.arrays import Array
@@ -12,34 +11,29 @@ from ..base.cautions import caution
 from ..base.checks import show
 from ..inputs.adapter import pair_of
 from ..inputs.design import Design
-from ..inputs.design_prior import DesignPrior
-from ..inputs.plan import Plan
-from ..inputs.scenario import Scenario
 from ..models.data import Data, select
-from ..models.model import estimate_of
-from ..rules.decisions import UNDECIDED
+from ..models.effect import estimate_of
 from ..rules.stopping import StoppingRule
-from .arms.evaluate import ArmTrials
-from .loop import follow
+from ..workers.settings import Settings
+from .assessor import NoRules
+from .method import simulation_of
+from .needs import Needs
 from .result.characteristics import OperatingCharacteristics, with_cautions
-from .samplers.trials import Block, Trials
+from .samplers.trials import Truths
 
-_PILOT_TRIALS = 200
+_PILOT = Settings("simulate", n_trials=200, seed=0, cores=1, executor=None, keep_trials=False, progress=False)
 # A trial that rarely ends on so little information needs no caution.
 _MATERIAL_SHARE = 0.05
 
 
 def with_approximation_notes(
-    oc: OperatingCharacteristics, stopping: StoppingRule, scenario: Scenario | DesignPrior
+    oc: OperatingCharacteristics, stopping: StoppingRule, scenario: Truths
 ) -> OperatingCharacteristics:
     """The same result, with a caution if trials, or any of their arms, often end on few events."""
     plan = stopping.plan
     if plan.prior.effect is None:
         return oc
-    if plan.is_by_arm or scenario.drift:
-        shares = _sparse_share_by_arm(plan, scenario)
-    else:
-        shares = {"t": _sparse_share(oc, stopping, scenario)}
+    shares = _sparse_shares(oc, stopping, scenario)
     arms = sorted((arm for arm in shares if shares[arm] > _MATERIAL_SHARE), key=lambda arm: -shares[arm])
     if not arms:
         return oc
@@ -64,34 +58,19 @@ def _is_sparse(design: Design, pair: Data, n: int) -> Array:
     return np.broadcast_to(events is not None and np.less(events, pair_of(design).regression.fewest), n)
 
 
-def _sparse_share(oc: OperatingCharacteristics, stopping: StoppingRule, scenario: Scenario | DesignPrior) -> float:
-    """For fixed arms: the sum over looks of P(stop there) times P(few events, given that stop)."""
-    plan, design = stopping.plan, stopping.plan.design
-    block = Block(Trials(design, plan.prior, plan.accrual, scenario, _PILOT_TRIALS, 0), 0)
-    # Simulated predictions are too slow for a pilot, so any trial then stands for those that stop.
-    can_judge = not (stopping.rules.predicts and stopping.model.predicts_itself)
-    share, running = 0.0, np.ones(block.n, bool)
-    for look, stop_prob in enumerate(oc.stop_prob_at_look):
-        data = block.advance().statistics
-        sparse = _is_sparse(design, data, block.n)
-        if not (sparse & running).any():
-            break
-        stops = np.zeros(block.n, bool)
-        if can_judge and look < design.n_looks - 1:
-            stops = stopping.verdicts(look, data, running) > 0
-        share += stop_prob * float(sparse[stops if stops.any() else running].mean())
-        running = running & ~stops
-    return share
-
-
-def _sparse_share_by_arm(plan: Plan, scenario: Scenario | DesignPrior) -> dict[str, float]:
+def _sparse_shares(oc: OperatingCharacteristics, stopping: StoppingRule, source: Truths) -> dict[str, float]:
     """For each treatment arm: the share of trials in which it and its own controls have few events at its last test."""
-    setting = ArmTrials(plan, scenario, _PILOT_TRIALS, 0).setting(0, _PILOT_TRIALS)
-    counts: Counter[str] = Counter()
-    for look in follow(setting, _PILOT_TRIALS, selects=False):
-        decided = look.tested & ((look.given != UNDECIDED) | look.ends)
-        for arm, trials in zip(plan.design.trial_arms.names, decided, strict=True):
-            if len(rows := np.flatnonzero(trials)):
-                pair = select({"c": look.seen.controls[arm], "t": look.seen.data[arm]}, rows)
-                counts[arm] += int(_is_sparse(setting.models.pairs[arm].design, pair, len(rows)).sum())
-    return {arm: count / _PILOT_TRIALS for arm, count in counts.items()}
+    needs, model, arms = Needs.of(stopping, [source]), stopping.model, stopping.plan.design.trial_arms
+    pilot = simulation_of(stopping, source, _PILOT, attrs.evolve(needs, has_cuts=False, simulates_predictions=False))
+    if needs.simulates_predictions:  # which is too slow for a pilot, so any trial stands for those that stop
+        pilot = attrs.evolve(pilot, assessor=NoRules(stopping))
+    shares = dict.fromkeys(arms.treatments, 0.0)
+    for turn in pilot.turns(sampler := pilot.sampler(0)):
+        for arm, decided, tested in zip(arms.treatments, turn.decided, turn.tested, strict=True):
+            if len(rows := np.flatnonzero(decided if needs.follows_arms or decided.any() else tested & turn.had)):
+                pair = select(model.pair_data(turn.interim.data, arm), rows)
+                sparse = _is_sparse(model.against(arm).design, pair, len(rows))
+                # One comparison is decided where its trial ends, and the result knows better how often that is.
+                weight = len(rows) / sampler.n if needs.follows_arms else oc.stop_prob_at_look[turn.look]
+                shares[arm] += weight * float(sparse.mean())
+    return shares

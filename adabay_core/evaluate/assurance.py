@@ -1,19 +1,15 @@
 """Operating characteristics averaged over a design prior."""
 
-import math
-
-import attrs
+import functools
 
 from ..base.checks import public
-from ..engine import tally as column
 from ..engine.approximation import with_approximation_notes
-from ..engine.arms.evaluate import evaluate_arms
+from ..engine.evaluation import simulate
+from ..engine.method import exactly_or_else
+from ..engine.needs import Needs
 from ..engine.result.characteristics import OperatingCharacteristics, with_cautions
-from ..engine.result.from_tally import characteristics
+from ..engine.result.from_tally import characteristics, with_false_success
 from ..engine.shortcuts.exact.design_prior_recursion import exact_assurance
-from ..engine.shortcuts.exact.recursion import NotExact
-from ..engine.simulate import simulate
-from ..engine.tally import BlockResult
 from ..inputs.accrual import AccrualLike
 from ..inputs.cautions import cautions_about
 from ..inputs.decision import DecisionLike
@@ -32,9 +28,6 @@ from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, as_scenario, other_values, parameter_key
 from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
-
-# An exact chance of success must be this many times what the lattice leaves out, for a share of it to mean anything.
-_RESOLVED = 1000
 
 
 @public
@@ -101,32 +94,14 @@ def assurance(
         "design_prior": {plan.design.trial_arms.name_of(arm): plain_belief(source) for arm, source in arms.items()},
         **others,
     }
-    if plan.follows_arms([scenario]):
-        oc = with_cautions(evaluate_arms(plan, truth_source, record, settings), cautions)
-        return _with_false_success(
-            with_approximation_notes(oc, StoppingRule(plan), truth_source), oc.fwer_as_run or 0.0
-        )
-    stopping, notes = StoppingRule(plan), list[str](cautions)
-    if settings.method != "simulate":
-        try:
-            tally, lost = exact_assurance(stopping, truth_source.arms, scenario.truth, settings)
-            oc = characteristics(plan, record, BlockResult(tally, {}), notes=notes, truncated_mass=lost)
-            oc = with_approximation_notes(oc, stopping, truth_source)
-            return _with_false_success(oc, tally[:, column.FALSE_SUCCESS].sum())
-        except NotExact as reason:
-            if settings.method == "exact":
-                raise reason.refusal() from None
-            notes.append(f"{reason} This result is simulated.")
-    result = simulate(stopping, truth_source, settings)
-    oc = characteristics(plan, record, result, settings.n_trials, settings.seed, notes)
-    oc = with_approximation_notes(oc, stopping, truth_source)
-    return _with_false_success(oc, result.tally[:, column.FALSE_SUCCESS].sum() / settings.n_trials)
+    stopping = StoppingRule(plan)
+    needs = Needs.of(stopping, [truth_source])
 
+    def exact() -> OperatingCharacteristics:
+        tally, lost = exact_assurance(stopping, truth_source.arms, scenario.truth, settings)
+        return with_false_success(characteristics(plan, record, tally, truncated_mass=lost), tally.false_success.sum())
 
-def _with_false_success(oc: OperatingCharacteristics, joint: float) -> OperatingCharacteristics:
-    """Add P(null | success), given P(null and success). Its error is binomial, among the trials that succeed."""
-    share = error = None
-    if oc.eff_prob > _RESOLVED * oc.truncated_mass:
-        share = min(max(float(joint) / oc.eff_prob, 0.0), 1.0)
-        error = math.sqrt(share * (1 - share) / (oc.eff_prob * oc.n_trials)) if oc.n_trials else 0.0
-    return attrs.evolve(oc, false_success_prob=share, standard_error={**oc.standard_error, "false_success_prob": error})
+    oc = exactly_or_else(
+        needs, settings, exact, functools.partial(simulate, stopping, truth_source, record, settings, needs)
+    )
+    return with_approximation_notes(with_cautions(oc, cautions), stopping, truth_source)

@@ -139,7 +139,7 @@ def assumed_under(plan: Plan, scenario: Scenario) -> dict[str, float]:
 
 def simulates_prediction(stopping: StoppingRule) -> bool:
     """Whether a rule reads a predictive probability that the plugin draws from all of a trial's data."""
-    return stopping.rules.predicts and stopping.model.predicts_itself
+    return stopping.rules.predicts and stopping.model.simulates_predictions
 
 
 def _refuse_simulated_prediction(stopping: StoppingRule) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from ..base.arrays import Array
 from ..inputs.conditions import Condition
 from ..inputs.decision import ALL_RULES
+from ..inputs.measures import Ended, Measure, Within
 from ..rules.staircase.intervals import spans_above
-from ..rules.staircase.regions import Edges, Region, beyond, edges_of, intersection
+from ..rules.staircase.regions import Edges, Region, beyond, edges_of, intersection, settled
 from ..rules.staircase.roots import crossings
 from ..rules.stopping import StoppingRule
 from ..rules.verdicts import BITS, EFFICACY, FUTILITY, VERDICTS
@@ -184,16 +185,18 @@ def _region(stopping: StoppingRule, condition: Condition, axis: _Axis) -> Region
     sign = stopping.model.sign
     start, step, reach = np.array([sign * axis.start], dtype=float), np.array([axis.step]), axis.reach
 
-    def measure(y: Array, threshold: float) -> Array:
-        return stopping.measure(axis.data(sign * y), threshold)
+    def measure(y: Array, kind: Measure) -> Array:
+        return stopping.measure(axis.data(sign * y), kind)
 
-    def cut(threshold: float, level: float) -> Array:
+    def cut(kind: Measure, level: float) -> Array:
         bounds = start - reach, start + reach
-        return crossings(lambda y, _: measure(y, threshold), np.array([level]), start, step, bounds, False)
+        return crossings(lambda y, _: measure(y, kind), np.array([level]), start, step, bounds, False)
 
-    if not condition.is_interval:
-        return beyond(cut(condition.threshold, condition.level), condition.above)
-    near, far = condition.threshold[::sign]
+    if isinstance(condition.measure, Ended):
+        return settled(condition.holds(0.0), 1)
+    if not isinstance(condition.measure, Within):
+        return beyond(cut(condition.measure, condition.level), condition.above)
+    near, far = condition.measure.ends[::sign]
     edges = spans_above(
         lambda y, _: (measure(y, near), measure(y, far)),
         condition.level,

@@ -77,7 +77,7 @@ def _cuts(stopping: StoppingRule, look: int, stretches: Stretches) -> tuple[dict
         if is_uneven:
             cuts[rule], more = stretches.inner_edge(rule)
         irregular |= more
-        if rules.has_interval_aim and None in rules.thresholds():
+        if rules.has_interval_aim and rules.predicts_full_size:
             cuts[f"{rule}_far"] = far
     if any(decision.equivalence):
         least, most, more = stretches.ends("equivalence")

@@ -9,7 +9,7 @@ import polars as pl
 from ..base.cautions import Caution, gathered_warnings
 from ..base.checks import ARMS, canonical, context, frame_rows, is_list, limit, public, show
 from ..base.errors import InputError
-from ..engine.method import evaluate_all
+from ..engine.evaluation import evaluate_all
 from ..engine.result.characteristics import OperatingCharacteristics, with_cautions
 from ..engine.result.frames import by_result
 from ..inputs.accrual import AccrualLike

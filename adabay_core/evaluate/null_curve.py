@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..engine.method import evaluate, evaluate_all
+from ..engine.evaluation import evaluate, evaluate_all
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.shortcuts.exact.recursion import NotExact, Recursion
 from ..inputs.scenario import Scenario

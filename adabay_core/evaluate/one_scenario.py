@@ -12,7 +12,7 @@ from ..base.errors import ArgumentError, InputError
 from ..engine.approximation import with_approximation_notes
 from ..engine.cache.cache import Cache, CacheView
 from ..engine.cache.rescore import plan_on, rescore, scenario_of
-from ..engine.method import evaluate, evaluate_all
+from ..engine.evaluation import evaluate, evaluate_all
 from ..engine.null_arms import rounded_nulls
 from ..engine.result.characteristics import OperatingCharacteristics, with_cautions
 from ..inputs.accrual import AccrualLike

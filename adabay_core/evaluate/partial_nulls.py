@@ -16,13 +16,14 @@ import numpy as np
 from ..base.cautions import gathered_warnings
 from ..base.errors import InputError
 from ..display.numbers import percent, settings, with_error
-from ..engine.arms.evaluate import count_trials, without_non_binding
-from ..engine.method import evaluate
+from ..engine.evaluation import evaluate
+from ..engine.method import tally_as_run, without_non_binding
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..inputs.adapter import pair_of
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, as_scenario, parameter_key
 from ..inputs.stages import ratios_of
+from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 from .null_boundary import NullBoundary
 
@@ -87,7 +88,10 @@ def worst_partial_null(
         for layout in layouts:
             with suppress(InputError):  # the scenario is ours, so it may be impossible
                 scenario, ways = layout.scenario(), dict.fromkeys([plan, without_non_binding(plan)])
-                errors[len(errors)] = max(count_trials(way, scenario, few, False).false for way in ways), layout
+                errors[len(errors)] = (
+                    max(int(tally_as_run(StoppingRule(way), scenario, few).false_success.sum()) for way in ways),
+                    layout,
+                )
         return max(errors.values(), key=lambda item: item[0])[1] if errors else None
 
     with gathered_warnings(give=False):

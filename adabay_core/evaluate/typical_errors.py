@@ -13,7 +13,7 @@ from ..inputs.accrual import as_accrual
 from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, as_scenario, parameter_key
-from ..models.model import estimate_of
+from ..models.effect import estimate_of
 
 # A standard error varies little between trials, so the median of this many is within about 1% of its limit.
 _TRIALS = 200

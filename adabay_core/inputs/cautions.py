@@ -9,10 +9,10 @@ from ..base.checks import canonical
 from ..display.numbers import words
 from ..priors.conflict import outer_probability
 from ..priors.normal_inverse_gamma import NormalInverseGamma
-from .conditions import BEST
 from .decision import RULES, Criterion, kind_of, value_of
 from .design import Design
 from .far_thresholds import Control, far_threshold
+from .measures import effect_thresholds
 from .plan import Plan
 from .prior import arm_sigma
 from .rank_cautions import all_close_at_once
@@ -157,7 +157,7 @@ def _other_tail(criterion: Criterion, design: Design, efficacy: bool) -> str:
 def _undone_margin(plan: Plan) -> list[Caution]:
     """An efficacy rule that never tests the margin that the design states."""
     design, sign = plan.design, 1 if plan.design.alternative == "greater" else -1
-    thresholds = [item.threshold for look in plan.rules.efficacy for item in look if item.threshold not in (None, BEST)]
+    thresholds = [x for look in plan.rules.efficacy for item in look for x in effect_thresholds(item.measure)]
     if (
         design.delta_null == design.scale.null
         or design.delta_null in thresholds

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -11,11 +11,21 @@ from ..base.errors import InputError
 from ..display.numbers import with_article
 from .decision import ALL_RULES, RULES, Criterion, Decision, criteria_in, ranks_arms, value_of
 from .design import Design
+from .measures import (
+    AT_FULL_SIZE,
+    BEST,
+    WORST,
+    AllWithin,
+    Benefit,
+    Ended,
+    Measure,
+    Predictive,
+    Within,
+    effect_thresholds,
+)
 
 #: "P > p" means P > p + MARGIN everywhere. Tied counts give exactly 0.5, and rounding must not decide a verdict.
 MARGIN = 1e-10
-#: In place of a threshold: the probability of being the best of the open treatment arms, or the worst.
-BEST, WORST = "best", "worst"
 NO_PREDICTION = (
     "predictive_prob needs each arm's final size, which is not known in advance with several arms, random or "
     "adaptive allocation, or drift. Use threshold_prob criteria instead."
@@ -23,51 +33,30 @@ NO_PREDICTION = (
 
 
 @attrs.frozen
-class Enrolled:
-    """In place of a threshold: the predictive probability of success with just those who have entered by a look.
-
-    ``sizes`` are the control's and the treatment's then, where the schedule fixes them.
-    """
-
-    sizes: tuple[Any, Any] | None
-
-
-def is_predictive(threshold: Any) -> bool:
-    """Whether a measure is a predictive probability, of either kind."""
-    return threshold is None or isinstance(threshold, Enrolled)
-
-
-@attrs.frozen
 class Condition:
-    """A criterion as the engines apply it: one *measure*, which must be ``above`` a level, or else below it.
+    """A criterion as the engine applies it: a measure, which must be ``above`` a level, or else below it.
 
-    The measure is the posterior probability that the effect is on the favourable side of ``threshold``, or between
-    its two ends. If that is ``None``, it is the predictive probability of final success.
+    ``stated`` is the probability that the user wrote, from which the level comes.
     """
 
-    threshold: Any
+    measure: Measure
     level: float
     above: bool
+    stated: float | None = attrs.field(default=None, eq=False)
 
     @property
     def is_interval(self) -> bool:
-        """Whether the threshold has two ends."""
-        return isinstance(self.threshold, tuple)
+        """Whether the measure concerns an interval of effects."""
+        return isinstance(self.measure, Within | AllWithin)
 
     @property
-    def thresholds(self) -> tuple[float | None, ...]:
-        """The one-sided measures from which this one is made."""
-        return self.threshold if self.is_interval else (self.threshold,)
+    def is_predictive(self) -> bool:
+        """Whether the measure is a predictive probability, of either kind."""
+        return isinstance(self.measure, Predictive)
 
-    def measure(self, one_sided: Mapping[float | None, Any]) -> Any:
-        """The measure, from the one-sided ones by threshold."""
-        if self.is_interval:
-            return abs(one_sided[self.threshold[0]] - one_sided[self.threshold[1]])
-        return one_sided[self.threshold]
-
-    def holds(self, measure: Any) -> Any:
+    def holds(self, values: Any) -> Any:
         """Whether the criterion is met at these values of its measure."""
-        return measure > self.level if self.above else measure < self.level
+        return values > self.level if self.above else values < self.level
 
 
 def holds_above(criterion: Criterion, side: str) -> bool:
@@ -77,17 +66,19 @@ def holds_above(criterion: Criterion, side: str) -> bool:
 
 def as_condition(criterion: Criterion, design: Design, above: bool) -> Condition:
     """The condition that a criterion stands for in a design."""
+    stated, margin = value_of(criterion), MARGIN if above else -MARGIN
     if criterion.worst_prob is not None:
-        return Condition(WORST, criterion.worst_prob + MARGIN, True)
-    margin = MARGIN if above else -MARGIN
-    if criterion.best_prob is not None:
-        return Condition(BEST, criterion.best_prob + margin, above)
+        return Condition(WORST, stated + MARGIN, True, stated)
     if criterion.threshold_prob is None:
-        return Condition(None, value_of(criterion) + margin, above)
-    threshold = design.delta_null if criterion.threshold_effect is None else criterion.threshold_effect
-    for end in threshold if isinstance(threshold, tuple) else [threshold]:
+        return Condition(AT_FULL_SIZE if criterion.best_prob is None else BEST, stated + margin, above, stated)
+    effect = design.delta_null if criterion.threshold_effect is None else criterion.threshold_effect
+    for end in effect if isinstance(effect, tuple) else [effect]:
         design.scale.range.check(f"threshold_effect, {with_article(design.effect_scale)},", end)
-    return Condition(threshold, (criterion.threshold_prob if above else 1 - criterion.threshold_prob) + margin, above)
+    level = (stated if above else 1 - stated) + margin
+    if not isinstance(effect, tuple):
+        return Condition(Benefit(effect), level, above, stated)
+    has_effects = design.trial_arms.has_control or design.trial_arms.is_single
+    return Condition(Within(*effect) if has_effects else AllWithin(*effect), level, above, stated)
 
 
 #: A rule's conditions at each look.
@@ -124,23 +115,20 @@ class Rules:
             for side in RULES
         }
         last = stated["efficacy"][-1]
-        known = last[0].thresholds[0] if last else design.delta_null
-        final = tuple(
-            (side, tuple(_at_the_end(x, known) for x in stated[side][-1])) for side in RULES[1:] if stated[side][-1]
-        )
+        final = tuple((side, tuple(map(_at_the_end, stated[side][-1]))) for side in RULES[1:] if stated[side][-1])
         interim: dict[str, Any] = {side: (*stated[side][:-1], ()) for side in RULES[1:]}
         interim["stop_enrolment"] = _enrolment_conditions(
             design, decision, enrolled or design.enrolled or design.schedule
         )
         if any(interim["stop_enrolment"]) and (
-            not last or any(item.is_interval or item.threshold is None for item in last)
+            not last or any(item.is_interval or item.is_predictive for item in last)
         ):
             raise InputError(
                 "After stop_enrolment, the trial applies the last look's efficacy rule, so that rule must be made of "
                 "threshold_prob criteria, with no interval."
             )
         rules = cls(efficacy=stated["efficacy"], **interim, binding=decision.futility_binding, final=final)
-        if None in rules.thresholds() and not (last and all(item.threshold is not None for item in last)):
+        if rules.predicts_full_size and (not last or any(item.is_predictive for item in last)):
             raise InputError(
                 "predictive_prob is the chance of meeting the last look's efficacy rule, so that rule must be made of "
                 "threshold_prob criteria. Give efficacy one list for each look, and end it with such a rule."
@@ -161,19 +149,24 @@ class Rules:
         """Every condition at a look."""
         return tuple(condition for conditions in self.tested(look).values() for condition in conditions)
 
-    def thresholds(self, look: int | None = None) -> list[float | None]:
-        """The distinct one-sided measures that one look, or the whole trial, needs."""
+    def measures(self, look: int | None = None) -> list[Measure]:
+        """The distinct measures that one look, or the whole trial, reads."""
         looks = range(len(self.efficacy)) if look is None else [look]
-        return list(dict.fromkeys(x for k in looks for condition in self.at(k) for x in condition.thresholds))
+        return list(dict.fromkeys(condition.measure for k in looks for condition in self.at(k)))
 
     def effect_thresholds(self) -> tuple[float, ...]:
-        """The distinct effect thresholds of the whole trial: every measure but the predictive one."""
-        return tuple(threshold for threshold in self.thresholds() if isinstance(threshold, float | int))
+        """The distinct effects at which the whole trial reads the posterior."""
+        return tuple(dict.fromkeys(x for measure in self.measures() for x in effect_thresholds(measure)))
 
     @functools.cached_property
     def predicts(self) -> bool:
         """Whether any rule reads a predictive probability."""
-        return any(map(is_predictive, self.thresholds()))
+        return any(isinstance(measure, Predictive) for measure in self.measures())
+
+    @property
+    def predicts_full_size(self) -> bool:
+        """Whether any reads that of a trial which runs on to its last look."""
+        return AT_FULL_SIZE in self.measures()
 
     @property
     def has_interval_aim(self) -> bool:
@@ -184,8 +177,8 @@ class Rules:
     def claimed_interval(self) -> tuple[float, float] | None:
         """The interval that a success claims: what is common to those of the latest efficacy rule that has any."""
         for conditions in reversed(self.efficacy):
-            if intervals := [condition.threshold for condition in conditions if condition.is_interval]:
-                return max(low for low, _ in intervals), min(high for _, high in intervals)
+            if intervals := [item.measure for item in conditions if isinstance(item.measure, Within)]:
+                return max(interval.low for interval in intervals), min(interval.high for interval in intervals)
         return None
 
     @property
@@ -205,22 +198,15 @@ def _enrolment_conditions(design: Design, decision: Decision, enrolled: Sequence
     sizes = attrs.evolve(design, schedule=tuple(enrolled)).arm_sizes if planned else None
     found = []
     for look, criteria in enumerate(decision.by_look("stop_enrolment", design.n_looks)[:-1]):
-        measure = Enrolled(None if sizes is None else (sizes["c"][look], sizes["t"][look]))
+        measure = Predictive(True, None if sizes is None else (sizes["c"][look], sizes["t"][look]))
         conditions = [as_condition(criterion, design, True) for criterion in criteria]
-        found.append(
-            tuple(attrs.evolve(item, threshold=measure) if item.threshold is None else item for item in conditions)
-        )
+        found.append(tuple(attrs.evolve(item, measure=measure) if item.is_predictive else item for item in conditions))
     return (*found, ())
 
 
-def _at_the_end(condition: Condition, known: float | None) -> Condition:
-    """A trial that ends without efficacy has a predictive probability of 0, so such a condition is settled.
-
-    It becomes one that always holds, or never, on a measure that is ``known`` anyway.
-    """
-    if condition.threshold is not None:
-        return condition
-    return Condition(known, 2.0 if condition.holds(0.0) else -1.0, above=False)
+def _at_the_end(condition: Condition) -> Condition:
+    """At the last look there is nothing left to predict."""
+    return attrs.evolve(condition, measure=Ended()) if condition.is_predictive else condition
 
 
 def _check_against_arms(design: Design, decision: Decision) -> None:

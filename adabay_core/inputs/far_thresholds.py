@@ -15,6 +15,7 @@ from ..contract import registry
 from ..display.numbers import words
 from .conditions import Condition
 from .design import Design
+from .measures import Benefit, effect_thresholds
 from .plan import Plan
 from .wording import tail_label
 
@@ -57,7 +58,7 @@ def far_threshold(plan: Plan, control: Control) -> list[Caution]:
 
 
 def _thresholds(rule: Sequence[Condition]) -> tuple[float, ...]:
-    return tuple(item.threshold for item in rule if isinstance(item.threshold, float | int))
+    return tuple(item.measure.threshold for item in rule if isinstance(item.measure, Benefit))
 
 
 def _describe(design: Design, side: str, threshold: float) -> str:
@@ -131,7 +132,8 @@ def _interval_of_ratios(plan: Plan) -> list[Caution]:
     """An interval around 1, such as 0.8 to 1.25, on a scale where no effect is 0."""
     design = plan.design
     for side in ("efficacy", "equivalence"):
-        for low, high in {item.threshold for rule in getattr(plan.rules, side) for item in rule if item.is_interval}:
+        intervals = {item.measure for rule in getattr(plan.rules, side) for item in rule if item.is_interval}
+        for low, high in sorted(map(effect_thresholds, intervals)):
             is_around_one = design.scale.null == 0 < low < 1 < high and 1 / _RECIPROCAL < low * high < _RECIPROCAL
             if is_around_one and not low <= design.delta_null <= high:
                 message = (

@@ -1,6 +1,5 @@
 """All that is stated about a trial, checked to fit together."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -13,7 +12,6 @@ from .decision import Decision, as_decision, ranks_arms
 from .design import Design, as_design
 from .largest_size import largest_size
 from .prior import Prior, as_prior, with_external_control
-from .scenario import Scenario
 
 
 @attrs.frozen
@@ -62,10 +60,6 @@ class Plan:
     def is_by_arm(self) -> bool:
         """Whether each arm must be followed by itself, since the arms' sizes are not fixed."""
         return not self.design.trial_arms.have_fixed_sizes
-
-    def follows_arms(self, scenarios: Iterable[Scenario]) -> bool:
-        """Whether these scenarios must be simulated arm by arm, for that reason or for their drift."""
-        return self.is_by_arm or any(scenario.drift for scenario in scenarios)
 
     def to_dict(self) -> dict[str, Any]:
         """The plain form of each part."""

@@ -5,8 +5,8 @@ below a level only if it is above 1 / k, and all can be above it only if it is b
 """
 
 from ..base.cautions import Caution, caution
-from .conditions import BEST, WORST
 from .decision import RULES, kind_of, value_of
+from .measures import BEST, WORST
 from .plan import Plan
 
 
@@ -22,7 +22,7 @@ def all_close_at_once(plan: Plan) -> list[Caution]:
         can_lose_arms |= bool(plan.decision.on_success != "stop" and rules.efficacy[look])
         for side in RULES:
             rule = getattr(rules, side)[look]
-            if not rule or any(item.threshold not in (BEST, WORST) for item in rule):
+            if not rule or any(item.measure not in (BEST, WORST) for item in rule):
                 continue
             for count in range(most, 1, -1)[: None if can_lose_arms else 1]:
                 if all(item.holds(1 / count) for item in rule):

@@ -68,6 +68,13 @@ def ratios_of(design: Design) -> Array:
     return np.array([ratio if arm in arms.treatments else 1.0 for arm in arms.names])
 
 
+def with_every_arm(design: Design, by_treatment: Array) -> Array:
+    """An array with a row for each treatment arm, as one with a row for each arm. The control's is 0, or false."""
+    if not design.trial_arms.has_control:
+        return by_treatment
+    return np.concatenate((np.zeros_like(by_treatment[:1]), by_treatment))
+
+
 def with_control(design: Design, is_open: Array) -> Array:
     """By arm and trial: the open treatment arms, and the control wherever any of them is open."""
     recruiting = is_open.copy()

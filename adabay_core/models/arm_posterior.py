@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from .model import Components
+from ..contract.trials import Parameters
+
+#: An arm's posterior in each trial: the weight and parameters of every component.
+Components = list[tuple[Any, Parameters]]
 
 
 class ArmPosterior(NamedTuple):

@@ -1,7 +1,7 @@
 """The data of a block of trials: each arm's statistics, with an entry per trial."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..inputs.design import Design
 
 #: Every arm's statistics, by the arm's name.
 Data = Mapping[str, Statistics]
+Key = TypeVar("Key")
 
 
 def length(data: Data) -> int:
@@ -22,7 +23,7 @@ def length(data: Data) -> int:
     return max(len(value) if np.ndim(value) else 1 for arm in data.values() for value in arm.values())
 
 
-def select(data: Data, rows: Any) -> dict[str, dict[str, Any]]:
+def select(data: Mapping[Key, Statistics], rows: Any) -> dict[Key, dict[str, Any]]:
     """The data of some of the trials."""
     # Many arms may share their controls, whose data are then copied once.
     distinct = {id(fields): fields for fields in data.values()}
@@ -58,7 +59,7 @@ def per_distinct_state(data: Data, function: Callable[[Data], Array]) -> Array:
     return values[key]
 
 
-def one_trial(data: Data) -> Data:
+def one_trial(data: Mapping[Key, Statistics]) -> dict[Key, dict[str, Any]]:
     """One trial's data as a block of one."""
     return {arm: {name: widened([value]) for name, value in fields.items()} for arm, fields in data.items()}
 

@@ -1,137 +1,105 @@
-"""What a block of trials' data say of each arm. Arrays have a row for each arm and a column for each trial."""
+"""All that the rules, the allocation and the results may ask of a posterior, whatever its model."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
-from ..inputs.adapter import pair_of
 from ..inputs.conditions import MARGIN
-from ..inputs.design import Design
-from ..inputs.prior import Prior
-from .arm_posterior import ArmPosterior
-from .best.probabilities import ROUGH_ERROR, best_probabilities, within_probability
-from .data import Data, select
-from .model import Model
+from .cells import TrialData
+from .data import Data
+
+if TYPE_CHECKING:
+    from .model import Model
 
 #: Gives distinct numbers by arm and trial. Of two arms that are tied, the one with the higher comes first.
 Lots = Callable[[], Array]
 
 
-class ArmModels:
-    """A plan's model of each arm, which is that of a two-arm trial beside the first arm."""
+class BlockPosterior(ABC):
+    """The posterior in each trial of a block. Nothing is computed until it is asked for, and nothing twice.
 
-    def __init__(self, design: Design, prior: Prior) -> None:
-        self.design, self.arms = design, design.trial_arms
-        self.pairs = {
-            arm: Model(pair_of(design, arm).design, pair_of(design, arm).prior(prior)) for arm in self.arms.names
-        }
-        self.families = {arm: type(mixture.components[0]) for arm, mixture in prior.arms.items()}
-        self.is_on_effect = prior.effect is not None
-        self.sign = 1 if design.alternative == "greater" else -1
+    Arrays have a column for each trial, and a row for each comparison or, where they say ``among``, for each arm.
+    Probabilities that rank the arms are rough, except near the level with which they will be compared, unless the
+    posterior is ``precise``.
+    """
 
+    #: A rough probability is nearer than this to the truth.
+    rough_error = 0.0
 
-class Beliefs:
-    """``data`` has every arm's statistics, and ``controls`` those of the controls with whom each is compared."""
-
-    def __init__(self, models: ArmModels, data: Data, controls: Data, n: int) -> None:
-        self.models, self.data, self._controls, self.n = models, data, controls, n
-        self._estimates: dict[str, dict[str, Array]] = {}
-        self._favourable: dict[tuple[str, float], Array] = {}
+    def __init__(self, model: Model, data: TrialData, precise: bool = False) -> None:
+        self.model, self.data, self.n, self.precise = model, data, data.n, precise
+        # By threshold: where the probability of benefit is known, and its value there.
+        self._benefits: dict[float, tuple[Array, Array]] = {}
         # By direction: the arms among which each trial's probabilities were last computed, and those probabilities.
         self._extremes: dict[int, tuple[Array, Array]] = {}
 
-    def of_trials(self, rows: Array) -> "Beliefs":
-        """The beliefs of some of the trials."""
-        return Beliefs(self.models, select(self.data, rows), select(self._controls, rows), len(rows))
+    def of_trials(self, rows: Array, precise: bool = False) -> BlockPosterior:
+        """The posterior in some of the trials."""
+        return type(self)(self.model, self.data.of_trials(rows), precise)
 
-    @cached_property
-    def posteriors(self) -> list[ArmPosterior]:
-        """Each arm's posterior."""
-        models = self.models
-        if models.is_on_effect:
-            raise InputError(
-                "The prior is on the effect, so no arm has a posterior of its own. Give a prior for each arm."
-            )
-        return [
-            ArmPosterior(models.families[arm], model.update(models.arms.role(arm), self.data[arm]))
-            for arm, model in models.pairs.items()
-        ]
+    def pair_data(self) -> Data:
+        """In a design with one comparison, its data in the form that ``StoppingRule.measure`` takes."""
+        return self.model.pair_data(self.data, "t")
 
-    def favourable(self, threshold: float, wanted: Array) -> Array:
-        """The probability that an arm's effect against its controls is favourable. It is 0 where unwanted."""
-        found = np.zeros(wanted.shape)
-        for index, arm in enumerate(self.models.arms.names):
-            known = self._favourable.setdefault((arm, threshold), np.full(self.n, np.nan))
-            if len(rows := np.flatnonzero(wanted[index] & np.isnan(known))):
-                pair = self._pair(arm, wanted[index])
-                known[rows] = self.models.pairs[arm].favourable(
-                    pair if len(rows) == self.n else select(pair, rows), threshold
-                )
-            np.copyto(found[index], known, where=wanted[index])
+    @abstractmethod
+    def _benefit(self, comparison: int, rows: Array | None, threshold: float) -> Array:
+        """One comparison's probability of benefit, in some trials or in all."""
+
+    @abstractmethod
+    def _best(self, rows: Array, among: Array, sign: int, rough: bool) -> Array:
+        """In some trials, each arm's probability of having the largest parameter, or for a sign of -1 the smallest."""
+
+    @abstractmethod
+    def _all_within(self, rows: Array, among: Array, margin: float, rough: bool, level: float | None) -> Array:
+        """In some trials, the probability that the arms all lie within a margin of one another."""
+
+    @abstractmethod
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the variance of each arm's parameter."""
+
+    @abstractmethod
+    def estimate(self, comparison: int) -> Array:
+        """On the link scale: the effect at the arms' posterior means, or else the effect's own posterior mean."""
+
+    def benefit(self, threshold: float, wanted: Array) -> Array:
+        """The probability that the effect is on the favourable side of a threshold. Unwanted entries mean nothing."""
+        if threshold not in self._benefits and len(wanted) == 1 and wanted.all():
+            self._benefits[threshold] = wanted, np.broadcast_to(self._benefit(0, None, threshold), wanted.shape)
+        known, found = self._benefits.get(threshold) or (np.zeros_like(wanted), np.zeros(wanted.shape))
+        if known is not wanted:
+            for comparison, lacking in enumerate(wanted & ~known):
+                if len(rows := np.flatnonzero(lacking)):
+                    found[comparison, rows] = self._benefit(
+                        comparison, None if len(rows) == self.n else rows, threshold
+                    )
+            self._benefits[threshold] = known | wanted, found
         return found
 
-    def _pair(self, arm: str, wanted: Array) -> Data:
-        """An arm's data beside its controls' or, under a prior on the effect, their estimate where it is wanted."""
-        pair = {"c": self._controls[arm], "t": self.data[arm]}
-        if not self.models.is_on_effect:
-            return pair
-        known = self._estimates.setdefault(
-            arm, {name: np.full(self.n, np.nan) for name in ("estimate", "standard_error")}
-        )
-        if len(rows := np.flatnonzero(wanted & np.isnan(known["estimate"]))):
-            found = self.models.pairs[arm].estimated(pair if len(rows) == self.n else select(pair, rows))["effect"]
-            for name, values in known.items():
-                values[rows] = found[name]
-        return {"effect": known}
-
-    def _effect_means(self, among: Array) -> Array:
-        """Under a prior on the effect: the posterior mean of each effect, with its sign set so that more is better."""
-        means = np.zeros(among.shape)
-        for index, (arm, model) in enumerate(self.models.pairs.items()):
-            if len(rows := np.flatnonzero(among[index])):
-                means[index, rows] = (
-                    model.sign * model.effect_posterior(select(self._pair(arm, among[index]), rows)).mean()
-                )
-        return means
-
-    def best(self, among: Array, levels: Sequence[float] = (), worst: bool = False) -> Array:
-        """The probability of being the best among some arms. It is rough, except where it is near one of the levels."""
-        sign = -self.models.sign if worst else self.models.sign
+    def best(self, among: Array, level: float | None = None, worst: bool = False) -> Array:
+        """The probability of being the best among some arms, or the worst. It is 0 for the others."""
+        sign = -self.model.sign if worst else self.model.sign
         before, found = self._extremes.get(sign, (np.zeros_like(among), np.zeros(among.shape)))
         found, wanted = found.copy(), among.any(axis=0)
-        self._fill(found, wanted & (among != before).any(axis=0), among, sign, rough=True)
-        for level in levels:
-            self._fill(found, (among & (np.abs(found - level) <= ROUGH_ERROR)).any(axis=0), among, sign, rough=False)
+        self._fill(found, wanted & (among != before).any(axis=0), among, sign, rough=not self.precise)
+        if level is not None and not self.precise:
+            gaps = np.where(among, np.abs(found - level), np.inf).min(axis=0)
+            self._fill(found, gaps <= self.rough_error, among, sign, rough=False)
         self._extremes[sign] = np.where(wanted, among, before), found
         return found * wanted
 
-    def precise_best(self, among: Array, worst: bool = False) -> Array:
-        """The same to full accuracy, as an analysis prints it."""
-        found = np.zeros(among.shape)
-        self._fill(found, among.any(axis=0), among, -self.models.sign if worst else self.models.sign, rough=False)
-        return found
-
     def leaders(self, among: Array, count: int, lots: Lots) -> Array:
-        """Up to so many arms with the highest probability of being best, or else the most favourable mean effect."""
+        """Up to so many arms that rank highest. Arms that tie for the last places take them by lot."""
         crowded = among & (among.sum(axis=0) > count)
         if not crowded.any():
             return among
         rows = np.flatnonzero(crowded.any(axis=0))
-        if self.models.is_on_effect:
-            scores = self._effect_means(crowded)[:, rows]
-            tie = MARGIN * np.abs(scores).max(axis=0)
-        else:
-            found = np.where(crowded, self.best(crowded), -1)
-            ordered = np.sort(found, axis=0)
-            close = crowded.any(axis=0) & (ordered[-count] - ordered[-count - 1] <= 2 * ROUGH_ERROR)
-            self._fill(found, close, crowded, self.models.sign, rough=False)
-            scores, tie = found[:, rows], MARGIN
+        scores, tie = self._ranking(crowded, rows, count)
         scores = np.where(crowded[:, rows], scores, -np.inf)
-        # Arms that tie with the last one to be kept take the places that are left by lot.
         cut = np.sort(scores, axis=0)[-count]
         ahead, kept = scores > cut + tie, among.copy()
         kept[:, rows] = within = scores >= cut - tie
@@ -140,21 +108,23 @@ class Beliefs:
             kept[:, rows] = claims >= np.sort(claims, axis=0)[-count]
         return kept
 
-    def within(self, among: Array, margin: float, level: float | None = None) -> Array:
-        """For each trial, the probability that some arms all lie within a margin. Far from any level, it is rough."""
+    def _ranking(self, among: Array, rows: Array, count: int) -> tuple[Array, Array | float]:
+        """In some trials: the scores by which so many arms are chosen, and how near two must be to tie."""
+        found = np.where(among, self.best(among), -1)
+        ordered = np.sort(found, axis=0)
+        close = among.any(axis=0) & (ordered[-count] - ordered[-count - 1] <= 2 * self.rough_error)
+        self._fill(found, close, among, self.model.sign, rough=False)
+        return found[:, rows], MARGIN
+
+    def all_within(self, among: Array, margin: float, level: float) -> Array:
+        """For each trial, the probability that some arms all lie within a margin. It is 0 if there are not two."""
         found, rows = np.zeros(self.n), np.flatnonzero(among.sum(axis=0) > 1)
-        for rough in (False,) if level is None else (True, False):
+        for rough in (False,) if self.precise else (True, False):
             if len(rows):
-                design = self.models.pairs[self.models.arms.names[0]].design
-                found[rows] = within_probability(
-                    self._chosen(rows), among[:, rows], design, margin, rough=rough, level=level
-                )
-                rows = rows[np.abs(found[rows] - (level or 0)) <= ROUGH_ERROR]
+                found[rows] = self._all_within(rows, among[:, rows], margin, rough, None if self.precise else level)
+                rows = rows[np.abs(found[rows] - level) <= self.rough_error]
         return found
 
-    def _fill(self, found: Array, wanted: Any, among: Array, sign: int, rough: bool) -> None:
+    def _fill(self, found: Array, wanted: Array, among: Array, sign: int, rough: bool) -> None:
         if len(rows := np.flatnonzero(wanted)):
-            found[:, rows] = best_probabilities(self._chosen(rows), among[:, rows], sign, rough=rough)
-
-    def _chosen(self, rows: Array) -> list[ArmPosterior]:
-        return self.posteriors if len(rows) == self.n else [arm.select(rows) for arm in self.posteriors]
+            found[:, rows] = self._best(rows, among[:, rows], sign, rough)

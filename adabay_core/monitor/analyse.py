@@ -7,28 +7,28 @@ import attrs
 import numpy as np
 import polars as pl
 
-from ..base.arrays import Array
 from ..base.checks import OPEN_PROBABILITY, public, show
 from ..base.errors import Argument, InputError
 from ..contract.estimates import Estimate
 from ..display.axes import Axes
 from ..display.numbers import words
+from ..engine.loop import Turn
 from ..engine.provenance import versions
 from ..inputs.accrual import AccrualLike, as_accrual
 from ..inputs.cautions import cautions_about
-from ..inputs.conditions import Enrolled, Rules, as_condition, holds_above, is_predictive
-from ..inputs.decision import ALL_RULES, Decision, DecisionLike, binding_label, value_of
+from ..inputs.conditions import Rules
+from ..inputs.decision import Decision, DecisionLike, binding_label
 from ..inputs.design import Design, DesignLike
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Scenario
 from ..inputs.wording import link_label
-from ..models.data import Data, is_empty, one_trial, size_of
-from ..rules.estimates import Evidence, as_block, read_evidence
+from ..models.data import is_empty
+from ..rules.estimates import Evidence, read_evidence, trial_data
 from ..rules.posterior import Posterior, posterior_of
 from ..rules.posterior_plot import plot_posterior
 from ..rules.stopping import StoppingRule
-from ..rules.verdicts import EFFICACY, FUTILITY, OUTCOME_OF, OUTCOMES, WAITS, overlap_caution
+from ..rules.verdicts import OUTCOME_OF, OUTCOMES, WAITS, overlap_caution
 from .arms.progress import place_by_arm, read_closed
 from .arms.verdicts import Judged, judge_arms, verdict_of
 from .data_cautions import Observed, data_cautions
@@ -36,16 +36,8 @@ from .enrolled import count_enrolled
 from .look import Placement, counts_entries, place, place_by_entries, place_final
 from .predictions import Predictions, Trial, has_data_to_come, predict
 from .reading.source import Source
+from .turn import RealTrial, criteria_of
 from .wording import describe_analysis, ranked_arms, without_internal
-
-_SCHEMA = {
-    "rule": pl.String,
-    "threshold_effect": pl.Float64,
-    "probability": pl.Float64,
-    "threshold": pl.Float64,
-    "met": pl.Boolean,
-    "threshold_high": pl.Float64,
-}
 
 
 @attrs.frozen(repr=False, eq=False, kw_only=True)
@@ -268,20 +260,25 @@ def analyse_plan(
     observed = Observed(informative or totals, patients, (source and source.time_divisor) or 1)
     notes = [*cautions_about(plan), *(data_cautions(plan, observed, scenarios) if totals else ()), *placed.notes]
     notes += fit.notes if fit else ()
+    stopping = StoppingRule(plan)
+    fitted = stopping.model.fit(trial_data(design, evidence, placed.look))
+    fitted.precise = True
     if plan.is_by_arm:
-        judged, predicted = judge_arms(plan, evidence, closed, placed, effect, level), Predictions()
+        judged, predicted = (
+            judge_arms(RealTrial(stopping, fitted), evidence, closed, placed, effect, level),
+            Predictions(),
+        )
     else:
-        trial = Trial(_block(design, evidence, placed.look), totals, by_patient, entered.sizes)
-        judged, predicted = _judge_fixed_arms(plan, trial, placed, final)
+        trial = Trial(fitted, totals, by_patient, entered.sizes)
+        judged, predicted = _judge_one_comparison(stopping, trial, placed, final)
     sizes = entered.sizes if predicted.enrolled is not None else None
     notes += entered.notes if sizes else ()
     uses_accrual = plan.accrual is not None and plan.rules.predicts and (sizes or predicted.standard_error)
-    criteria = judged.criteria
     return Analysis(
         verdict=verdict_of(judged.outcome),
         outcome=judged.outcome,
         look=placed.look,
-        criteria=criteria if criteria["threshold_high"].count() else criteria.drop("threshold_high"),
+        criteria=criteria_of(plan, judged.turn),
         posterior=effect,
         estimate=None if arms.are_several else effect.quantile(0.5),
         interval=None if arms.are_several else effect.interval(level),
@@ -316,47 +313,27 @@ def _analysed(design: Design, evidence: Evidence) -> dict[str, Any]:
     return estimates if arms.are_several else estimates["t"]
 
 
-def _block(design: Design, evidence: Evidence, look: int) -> Data:
-    """What the rules see, as a block of one trial. An estimate that the user gave has the look's planned size."""
-    totals, field = evidence.totals, design.description.schedule.field
-    if evidence.fit is None:
-        return one_trial(totals)
-    return as_block(
-        evidence.fit.estimates["t"], size_of(totals, field) if totals and field else design.schedule[look - 1]
-    )
-
-
-def _judge_fixed_arms(plan: Plan, trial: Trial, placed: Placement, final: bool) -> tuple[Judged, Predictions]:
+def _judge_one_comparison(
+    stopping: StoppingRule, trial: Trial, placed: Placement, final: bool
+) -> tuple[Judged, Predictions]:
     """The verdict on one or two arms whose sizes are fixed, and the predictive probabilities."""
-    stopping = StoppingRule(plan)
-    notes: list[str] = []
     predicted = Predictions() if final else predict(stopping, trial, placed)
-    outcome, rows = (
-        _stopping(stopping, trial.block, predicted, placed.look, notes) if placed.applies else ("continue", [])
-    )
+    judged = Judged("continue", None, [])
+    if placed.applies:
+        turn = RealTrial(stopping, trial.posterior, predicted).take_turn(placed.look - 1)
+        judged = _in_words(stopping.plan, turn, predicted)
     if predicted.full is not None and not has_data_to_come(stopping, trial, placed.look):
         predicted = predicted._replace(full=None)
-    return Judged(outcome, pl.DataFrame(rows, _SCHEMA, orient="row"), [*notes, *predicted.notes]), predicted
+    return judged._replace(notes=[*judged.notes, *predicted.notes]), predicted
 
 
-def _stopping(
-    stopping: StoppingRule, block: Data, predicted: Predictions, look: int, notes: list[str]
-) -> tuple[str, list[tuple[Any, ...]]]:
-    """The outcome, and a row for each criterion. What else should be said is added to ``notes``."""
-    plan = stopping.plan
-    last = look == plan.design.n_looks
-
-    def measure_of(threshold: Any) -> Array:
-        if not is_predictive(threshold):
-            return stopping.measure(block, threshold)
-        return np.array([predicted.enrolled if isinstance(threshold, Enrolled) else predicted.full])
-
-    measures = {threshold: measure_of(threshold) for threshold in stopping.rules.thresholds(look - 1)}
-    found = stopping.decide(look - 1, measures.__getitem__, 1)[0]
-    if found & EFFICACY and found & FUTILITY and not last:
-        notes.append(overlap_caution([look]))
-    outcome = OUTCOMES[OUTCOME_OF[found]] if found or last else "continue"
-    if WAITS[found]:
+def _in_words(plan: Plan, turn: Turn, predicted: Predictions) -> Judged:
+    """The outcome of a turn, and what else should be said."""
+    verdict, is_last, notes = turn.verdicts[0], turn.look == plan.design.n_looks - 1, list[str]()
+    if turn.endings.overlapped:
+        notes.append(overlap_caution([turn.look + 1]))
+    outcome = OUTCOMES[OUTCOME_OF[verdict]] if verdict else "continue"
+    if WAITS[verdict]:
         outcome = "stop_enrolment"
         notes.append(
             "Enrol no more patients. Follow up those who have entered, and then run the final analysis: give "
@@ -364,25 +341,15 @@ def _stopping(
         )
     elif outcome not in ("efficacy", "continue"):
         reason = (
-            "the efficacy rule is not met at the last look" if last else f"the rule is {binding_label(plan.decision)}"
+            "the efficacy rule is not met at the last look"
+            if is_last
+            else f"the rule is {binding_label(plan.decision)}"
         )
         notes.append(f"The verdict is {outcome}; {reason}.")
-    rows = []
-    for side in ALL_RULES:
-        if side == "stop_enrolment" and last:
-            continue
-        for place_in_rule, criterion in enumerate(plan.decision.by_look(side, plan.design.n_looks)[look - 1]):
-            condition = as_condition(criterion, plan.design, holds_above(criterion, side))
-            if side == "stop_enrolment":
-                condition = stopping.rules.stop_enrolment[look - 1][place_in_rule]
-            predictive = is_predictive(condition.threshold)
-            measure = float(found & EFFICACY if predictive and last else condition.measure(measures)[0])
-            shown = measure if predictive or condition.above else 1 - measure
-            low, high = condition.threshold if condition.is_interval else (condition.threshold, None)
-            rows.append((side, None if predictive else low, shown, value_of(criterion), condition.holds(measure), high))
-            if predictive and abs(measure - condition.level) < 2 * (predicted.standard_error or 0):
-                notes.append(
-                    f"The simulated predictive probability for {words(side)} is so near its threshold that the error "
-                    "of simulation could decide whether the criterion is met."
-                )
-    return outcome, rows
+    for rule, condition, _, values, _ in turn.assessment.readings:
+        if condition.is_predictive and abs(values[0, 0] - condition.level) < 2 * (predicted.standard_error or 0):
+            notes.append(
+                f"The simulated predictive probability for {words(rule)} is so near its threshold that the error "
+                "of simulation could decide whether the criterion is met."
+            )
+    return Judged(outcome, turn, notes)

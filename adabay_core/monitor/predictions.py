@@ -8,8 +8,9 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..contract.trials import State
-from ..inputs.conditions import Enrolled
+from ..inputs.measures import AT_FULL_SIZE, Predictive
 from ..models.data import Data, one_trial, size_of
+from ..models.posterior import BlockPosterior
 from ..rules import nested
 from ..rules.estimates import ENTRY_STAGE
 from ..rules.predictive import why_no_prediction
@@ -24,9 +25,9 @@ _SEED = 0
 
 
 class Trial(NamedTuple):
-    """A running trial: what the rules see, each arm's totals and patients, and the sizes of those who have entered."""
+    """A running trial: its posterior, each arm's totals and patients, and the sizes of those who have entered."""
 
-    block: Data
+    posterior: BlockPosterior
     totals: Data
     patients: Mapping[str, Mapping[str, Array]]
     enrolled: Mapping[str, Any] | None
@@ -45,13 +46,19 @@ def predict(stopping: StoppingRule, trial: Trial, placed: Placement) -> Predicti
     """Each chance that the look's rules need, and any other that can be had."""
     if why_no_prediction(stopping.model) or not stopping.rules.efficacy[-1]:
         return Predictions()
-    tested = stopping.rules.thresholds(placed.look - 1) if placed.applies else []
-    now = Enrolled(None if trial.enrolled is None else as_pair(trial.enrolled))
-    needed = {None: None in tested, now: any(isinstance(measure, Enrolled) for measure in tested)}
-    offered = {None: _offers_full(stopping, trial, placed.look), now: _offers_enrolled(stopping, trial, placed.look)}
-    found: dict[Enrolled | None, float] = {}
+    tested = stopping.rules.measures(placed.look - 1) if placed.applies else []
+    now = Predictive(True, None if trial.enrolled is None else as_pair(trial.enrolled))
+    needed = {
+        AT_FULL_SIZE: AT_FULL_SIZE in tested,
+        now: any(isinstance(x, Predictive) and x.enrolled_only for x in tested),
+    }
+    offered = {
+        AT_FULL_SIZE: _offers_full(stopping, trial, placed.look),
+        now: _offers_enrolled(stopping, trial, placed.look),
+    }
+    found: dict[Predictive, float] = {}
     notes = []
-    for measure in (None, now):
+    for measure in (AT_FULL_SIZE, now):
         try:
             if needed[measure] or offered[measure]:
                 found[measure] = _chance(stopping, trial, placed.look, measure)
@@ -59,17 +66,22 @@ def predict(stopping: StoppingRule, trial: Trial, placed: Placement) -> Predicti
             if needed[measure]:
                 raise
             why = "the data so far leave too many final counts to sum over."
-            which = "" if measure is None else " with those enrolled"
+            which = " with those enrolled" if measure.enrolled_only else ""
             notes.append(
                 f"There is no predictive probability{which}: {error if stopping.model.predicts_itself else why}"
             )
     simulated = found and stopping.model.predicts_itself
-    if found and not simulated and stopping.plan.prior.effect and np.isinf(trial.block["effect"]["standard_error"][0]):
+    if (
+        found
+        and not simulated
+        and stopping.plan.prior.effect
+        and np.isinf(trial.posterior.pair_data()["effect"]["standard_error"][0])
+    ):
         notes.append(
             "The data hold no information yet, so the prediction takes those to come as decisive. It is the prior's "
             "probability of an effect that meets the last rule, and makes no allowance for the trial's size."
         )
-    return Predictions(found.get(None), found.get(now), STANDARD_ERROR if simulated else None, tuple(notes))
+    return Predictions(found.get(AT_FULL_SIZE), found.get(now), STANDARD_ERROR if simulated else None, tuple(notes))
 
 
 def has_data_to_come(stopping: StoppingRule, trial: Trial, look: int) -> bool:
@@ -79,7 +91,7 @@ def has_data_to_come(stopping: StoppingRule, trial: Trial, look: int) -> bool:
     if model.predicts_itself and (field is None or design.description.schedule.split == "random"):
         return look < design.n_looks
     if stopping.plan.prior.effect is not None:
-        return bool(trial.block["effect"]["size"][0] < design.schedule[-1])
+        return bool(trial.posterior.pair_data()["effect"]["size"][0] < design.schedule[-1])
     size = field if field and model.predicts_itself else model.require_staircase().size
     # An arm that randomisation has left short gets no more patients once the whole trial has had its last look.
     if look == design.n_looks and size_of(trial.totals, size) >= design.schedule[-1]:
@@ -102,9 +114,9 @@ def _offers_enrolled(stopping: StoppingRule, trial: Trial, look: int) -> bool:
     return trial.enrolled is not None
 
 
-def _chance(stopping: StoppingRule, trial: Trial, look: int, measure: Enrolled | None) -> float:
+def _chance(stopping: StoppingRule, trial: Trial, look: int, measure: Predictive) -> float:
     if not stopping.model.predicts_itself:
-        return float(stopping.measure(trial.block, measure)[0])
+        return float(stopping.measure(trial.posterior.pair_data(), measure)[0])
     if not trial.totals:
         raise InputError(
             "This design predicts from the patients' data, but only an estimate is given. Give a row for each patient."

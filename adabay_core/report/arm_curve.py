@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ..base.errors import InputError
-from ..engine.method import evaluate_all
+from ..engine.evaluation import evaluate_all
 from ..evaluate.grid import grid_frame
 from ..inputs.adapter import pair_of
 from ..inputs.design import Design

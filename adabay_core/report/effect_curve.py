@@ -10,7 +10,7 @@ import polars as pl
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..engine.method import evaluate_all
+from ..engine.evaluation import evaluate_all
 from ..evaluate.grid import grid_frame
 from ..evaluate.typical_errors import simulated_errors
 from ..inputs.design import Design

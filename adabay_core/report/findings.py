@@ -13,7 +13,8 @@ from ..base.arrays import Array
 from ..base.cautions import gathered_warnings
 from ..base.checks import canonical
 from ..base.errors import InputError
-from ..engine.method import evaluate, evaluate_all
+from ..engine.evaluation import evaluate, evaluate_all
+from ..engine.needs import Needs
 from ..engine.null_arms import ON_THE_NULL, depth_in_claim, null_arms
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.text import notes_of
@@ -26,9 +27,9 @@ from ..evaluate.partial_nulls import is_global_null, is_higher, larger_error
 from ..evaluate.typical_errors import simulated_errors
 from ..evaluate.worst_case import WorstCase, default_worst_case, worst_case
 from ..inputs.adapter import pair_of
-from ..inputs.conditions import BEST, WORST
 from ..inputs.design_prior import vector_control
 from ..inputs.file.design_file import DesignFile
+from ..inputs.measures import effect_thresholds
 from ..inputs.prior import arm_sigma
 from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
 from ..rules.posterior import Posterior
@@ -133,7 +134,7 @@ def compute(file: DesignFile, settings: Settings, control: tuple[float, float] |
 
 def lighter(file: DesignFile, stopping: StoppingRule, settings: Settings) -> Settings:
     """The settings for all but the file's own scenarios, with fewer trials where those are costly."""
-    by_arm = file.plan.follows_arms(file.scenarios.values())
+    by_arm = Needs.of(StoppingRule(file.plan), file.scenarios.values()).follows_arms
     fewer = attrs.evolve(settings, n_trials=min(settings.n_trials, _TRIALS_BY_ARM if by_arm else DEFAULT_TRIALS))
     if simulates_prediction(stopping):
         fewer = attrs.evolve(fewer, n_trials=min(fewer.n_trials, _TRIALS_THAT_PREDICT))
@@ -217,8 +218,8 @@ def _claims_of(
     tail: Callable[[float], float], stopping: StoppingRule, aim: Interval | None
 ) -> dict[float | Interval, float]:
     """The prior probability of the claim, and of what each of the last look's efficacy criteria reads."""
-    thresholds = [aim or stopping.plan.design.delta_null, *(item.threshold for item in stopping.rules.efficacy[-1])]
-    effects: list[Any] = [x for x in thresholds if x not in (None, BEST, WORST)]
+    read = [effect_thresholds(item.measure) for item in stopping.rules.efficacy[-1]]
+    effects: list[Any] = [aim or stopping.plan.design.delta_null, *(x if len(x) > 1 else x[0] for x in read if x)]
     return {x: abs(tail(x[0]) - tail(x[1])) if isinstance(x, tuple) else tail(x) for x in effects}
 
 

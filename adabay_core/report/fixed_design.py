@@ -23,7 +23,7 @@ from ..inputs.design import Design
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, as_scenario
 from ..models.data import Data
-from ..models.model import estimate_of
+from ..models.effect import estimate_of
 from ..priors.effective_size import signed_size
 from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings

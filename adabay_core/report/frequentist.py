@@ -12,7 +12,7 @@ from ..base.checks import ARMS
 from ..contract.trials import Truth
 from ..engine.shortcuts.exact.recursion import total_distribution
 from ..evaluate.boundary_regions import typical_data
-from ..models.model import estimate_of
+from ..models.effect import estimate_of
 from ..rules.stopping import StoppingRule
 
 

@@ -10,7 +10,7 @@ from ..base.checks import REAL, flag, is_list, public, show
 from ..base.errors import Argument, InputError
 from ..base.files import PathLike, as_path
 from ..base.spelling import shell_word
-from ..engine.method import evaluate_all
+from ..engine.evaluation import evaluate_all
 from ..inputs.file.design_file import DesignFile
 from ..inputs.file.loaded import LoadedDesign, as_design_file
 from ..rules.stopping import StoppingRule

@@ -1,4 +1,8 @@
-"""The chance that the next patient joins each arm. Arrays have a row for each arm and a column for each trial."""
+"""Allocation probabilities: the chance that the next patient joins each arm.
+
+The response-adaptive methods weight each arm by its posterior, as Thompson sampling does.
+Arrays have a row for each arm and a column for each trial.
+"""
 
 from collections.abc import Mapping
 
@@ -8,9 +12,9 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..inputs.design import Design
-from ..inputs.stages import fixed_shares, normalised, with_control
-from ..models.best.probabilities import moments
-from ..models.posterior import Beliefs
+from ..inputs.stages import fixed_shares, normalised, with_control, with_every_arm
+from ..models.cells import Cell
+from ..models.posterior import BlockPosterior
 
 _VAST = 1e200
 
@@ -26,23 +30,23 @@ class BlockPosteriors:
     """
 
     arms: tuple[str, ...]
-    _beliefs: Beliefs
+    _posterior: BlockPosterior
     _candidates: Array
 
     @property
     def mean(self) -> Array:
         """The posterior mean of each arm's parameter."""
-        return _moment(self._beliefs, 0).T
+        return self._posterior.moments()[0].T
 
     @property
     def variance(self) -> Array:
         """Its posterior variance."""
-        return _moment(self._beliefs, 1).T
+        return self._posterior.moments()[1].T
 
     @property
     def best_prob(self) -> Array:
         """The probability of being the best of the arms whose shares adapt, to within 1e-4."""
-        return self._beliefs.best(self._candidates).T
+        return self._posterior.best(self._candidates).T
 
 
 def adapts_after(design: Design, look: int) -> bool:
@@ -51,12 +55,12 @@ def adapts_after(design: Design, look: int) -> bool:
     return arms.allocation.is_adaptive and look + 1 < design.n_looks and look + 1 not in arms.windows(design.n_looks)[0]
 
 
-def adaptive_shares(design: Design, look: int, beliefs: Beliefs, is_open: Array, precise: bool = False) -> Array:
+def adaptive_allocation(design: Design, look: int, posterior: BlockPosterior, is_open: Array) -> Array:
     """The shares of the stage after a look: the method's weights, then the control's share, then the floor."""
     allocation, has_control = design.trial_arms.allocation, design.trial_arms.has_control
     recruiting = with_control(design, is_open)
     candidates = recruiting if allocation.control == "adaptive" else is_open
-    weights = _weights(design, look, beliefs, candidates, precise) * candidates
+    weights = _weights(design, look, posterior, candidates) * candidates
     weights = np.where(weights.any(axis=0), weights, candidates)
     if not has_control or allocation.control == "adaptive":
         return with_floor(normalised(weights), candidates, allocation.floor)
@@ -82,37 +86,35 @@ def with_floor(shares: Array, candidates: Array, floor: float) -> Array:
     return shares
 
 
-def _weights(design: Design, look: int, beliefs: Beliefs, candidates: Array, precise: bool) -> Array:
-    allocation, best = design.trial_arms.allocation, beliefs.precise_best if precise else beliefs.best
+def _weights(design: Design, look: int, posterior: BlockPosterior, candidates: Array) -> Array:
+    allocation, best = design.trial_arms.allocation, posterior.best
     if callable(allocation.method):
-        return _from_function(design, beliefs, candidates)
+        return _from_function(design, posterior, candidates)
     # With one treatment, being the best is being better than the control.
-    if allocation.method == "superior" or (allocation.method == "best" and beliefs.models.is_on_effect):
-        treatments = candidates.copy()
-        treatments[0] = False
-        measure = beliefs.favourable(design.scale.null, treatments)
+    if allocation.method == "superior" or (allocation.method == "best" and posterior.model.prior.effect is not None):
+        measure = with_every_arm(design, posterior.benefit(design.scale.null, candidates[1:]) * candidates[1:])
         if allocation.control == "adaptive":  # the control is superior if it is better than every treatment
             measure[0] = 1 - measure[1] if design.trial_arms.is_pair else best(candidates)[0]
     else:
         measure = best(candidates)
     if allocation.method == "information":
         # A vague prior may have no finite variance, and such an arm then takes all that the floors leave.
-        measure = measure * np.minimum(_moment(beliefs, 1), _VAST) / (_sizes(design, beliefs) + 1)
+        measure = measure * np.minimum(posterior.moments()[1], _VAST) / (_sizes(design, posterior) + 1)
     largest = measure.max(axis=0)
     relative, power = measure / np.where(largest > 0, largest, 1), allocation.power_after(look)
     return relative if power == 1 else np.sqrt(relative) if power == 0.5 else relative**power
 
 
-def _from_function(design: Design, beliefs: Beliefs, candidates: Array) -> Array:
+def _from_function(design: Design, posterior: BlockPosterior, candidates: Array) -> Array:
     """Call the user's function on the trials that go on, and check its weights."""
     arms, rows = design.trial_arms, np.flatnonzero(candidates.any(axis=0))
     weights = np.zeros(candidates.shape)
     if not len(rows):
         return weights
-    beliefs, candidates = beliefs.of_trials(rows), candidates[:, rows]
+    posterior, candidates = posterior.of_trials(rows), candidates[:, rows]
     arguments = (
-        BlockPosteriors(arms.given, beliefs, candidates),
-        _sizes(design, beliefs).T,
+        BlockPosteriors(arms.given, posterior, candidates),
+        _sizes(design, posterior).T,
         with_control(design, candidates).T,
     )
     try:
@@ -139,10 +141,15 @@ def _from_function(design: Design, beliefs: Beliefs, candidates: Array) -> Array
     )
 
 
-def _sizes(design: Design, beliefs: Beliefs) -> Array:
+def _sizes(design: Design, posterior: BlockPosterior) -> Array:
     """Each arm's size with outcomes, in the schedule's unit."""
+    if not posterior.data.cells:
+        raise InputError("The allocation function needs each arm's size, which estimates do not give. Give the data.")
     return np.array(
-        [np.broadcast_to(beliefs.data[arm][size_field(design)], beliefs.n) for arm in design.trial_arms.names]
+        [
+            np.broadcast_to(posterior.data.cells[Cell(arm)][size_field(design)], posterior.n)
+            for arm in design.trial_arms.names
+        ]
     )
 
 
@@ -154,7 +161,3 @@ def size_field(design: Design) -> str:
             f"schedule counts. Its plugin must give Schedule a field."
         )
     return field
-
-
-def _moment(beliefs: Beliefs, index: int) -> Array:
-    return np.array([np.broadcast_to(moments(arm)[index], beliefs.n) for arm in beliefs.posteriors])

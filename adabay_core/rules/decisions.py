@@ -1,86 +1,125 @@
-"""One look's rules, applied to each open treatment arm. Arrays have a row for each arm and a column for each trial."""
+"""The one function from a posterior to decisions. Arrays have a row for each comparison and a column for each trial.
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+A comparison is a treatment arm against its controls, its goal or, with neither, the other arms.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..inputs.conditions import BEST, WORST, Condition
-from ..inputs.plan import Plan
-from ..models.posterior import Beliefs, Lots
-from .verdicts import BITS, EFFICACY, OUTCOME_OF, OUTCOMES
-
-#: An arm's fate is the index of an outcome, or ``UNDECIDED`` while no rule has closed it.
-SUCCESS, HARMFUL, EQUIVALENT, FUTILE, INCONCLUSIVE, UNDECIDED = range(len(OUTCOMES) + 1)
-
-
-class Fates(NamedTuple):
-    """The fates that a look gave, and the arms that go on. None do in a trial that a success has ``stopped``."""
-
-    given: Array
-    going_on: Array
-    stopped: Array
+from ..inputs.conditions import Condition
+from ..inputs.measures import AllWithin, Benefit, Measure, Predictive, Rank, Within
+from ..inputs.stages import with_every_arm
+from ..models.posterior import BlockPosterior, Lots
+from .stopping import StoppingRule
+from .verdicts import BITS, EFFICACY, FUTILITY, INCONCLUSIVE, STOP_ENROLMENT
 
 
-def apply_rules(plan: Plan, look: int, beliefs: Beliefs, is_open: Array, lots: Lots) -> Fates:
-    """Close the arms that meet a rule, and test those that are left again, until nothing changes."""
-    arms, decision = plan.design.trial_arms, plan.decision
-    rules = plan.rules.tested(look)
-    # With no control, equivalence is a verdict on all the open arms at once, and is tested last.
-    together = () if arms.has_control else rules.pop("equivalence", ())
-    ranks = any(condition.threshold in (BEST, WORST) for rule in rules.values() for condition in rule)
-    fates, is_open = np.full(is_open.shape, UNDECIDED, np.uint8), is_open.copy()
-    stopped, tested = np.zeros(beliefs.n, bool), is_open.copy()
-    while rules and tested.any():
-        verdicts = _verdicts(rules, beliefs, tested)
-        closes = verdicts > 0
-        fates[closes] = OUTCOME_OF[verdicts[closes]]
-        if decision.on_success == "stop":
-            stopped |= (verdicts & EFFICACY).any(axis=0)
-        is_open &= ~closes & ~stopped
-        tested = is_open & closes.any(axis=0) & ranks
-    if together:
-        holds = [item.holds(beliefs.within(is_open, item.threshold[1], item.level)) for item in together]
-        _close(fates, is_open, np.all(holds, axis=0), EQUIVALENT)
-    _close(fates, is_open, (arms.windows(plan.design.n_looks)[1] <= look)[:, None], INCONCLUSIVE)
-    if look < len(decision.keep_best):
-        _close(fates, is_open, ~beliefs.leaders(is_open, decision.keep_best[look], lots), FUTILE)
-    return Fates(fates, is_open, stopped)
+class Forecast(NamedTuple):
+    """``chance(measure, wanted, level)`` is a predictive probability. If simulated, it is rough far from the level."""
+
+    chance: Callable[[Predictive, Array, float], Array]
+    is_simulated: bool
 
 
-def _close(fates: Array, is_open: Array, closing: Array, fate: int) -> None:
-    fates[is_open & closing] = fate
-    is_open &= ~closing
+class Reading(NamedTuple):
+    """What one criterion of a rule measured, where it was ``tested``, and whether it was ``met``."""
+
+    rule: str
+    condition: Condition
+    tested: Array
+    values: Array
+    met: Array
 
 
-def _verdicts(rules: Mapping[str, Sequence[Condition]], beliefs: Beliefs, tested: Array) -> Array:
-    conditions = [condition for rule in rules.values() for condition in rule]
-    measures = {}
-    for threshold in dict.fromkeys(x for condition in conditions for x in condition.thresholds):
-        levels = [condition.level for condition in conditions if condition.threshold == threshold]
-        measures[threshold] = measure_arms(beliefs, threshold, tested, levels)
-    verdicts = np.zeros(tested.shape, np.uint8)
-    for side, rule in rules.items():
-        holds = tested.copy()
-        for condition in rule:
-            holds &= condition.holds(condition.measure(measures))
-        verdicts += holds.view(np.uint8) * np.uint8(BITS[side])
-    return verdicts
+class Decisions(NamedTuple):
+    """A verdict for each comparison, which is 0 if it goes on, and the readings behind them in the order taken."""
+
+    verdicts: Array
+    readings: list[Reading]
 
 
-def measure_arms(beliefs: Beliefs, threshold: Any, tested: Array, levels: Sequence[float] = ()) -> Array:
-    """A one-sided measure of each tested arm. An arm that is left alone is the best, and not the worst."""
-    if threshold == WORST:
-        return beliefs.best(tested & (tested.sum(axis=0) > 1), levels, worst=True)
-    return beliefs.best(tested, levels) if threshold == BEST else beliefs.favourable(threshold, tested)
+def apply_rules(
+    stopping: StoppingRule,
+    look: int,
+    posterior: BlockPosterior,
+    is_open: Array,
+    forecast: Forecast | None = None,
+    lots: Lots | None = None,
+    in_full: bool = False,
+) -> Decisions:
+    """Test the open comparisons at a look, counted from 0.
 
-
-def trial_outcomes(fates: Array, given: Array) -> Array:
-    """Efficacy if any arm succeeded.
-
-    Otherwise the arms that closed last decide: any inconclusive one, or the first rule.
+    An arm that closes changes the others' ranks, so those are tested again until nothing changes. Then come the rules
+    on the arms together: equivalence with no control, the end of an arm's time in the trial, and ``keep_best``. A
+    prediction is simulated only where it could change what happens, unless the readings are wanted ``in_full``.
     """
-    undecided = (given == INCONCLUSIVE).any(axis=0)
-    outcomes = np.where(undecided, INCONCLUSIVE, np.minimum(given.min(axis=0), INCONCLUSIVE))
-    return np.where((fates == SUCCESS).any(axis=0), SUCCESS, outcomes)
+    design, decision, rules = stopping.plan.design, stopping.plan.decision, stopping.rules.tested(look)
+    together = {name: rules.pop(name) for name in list(rules) if isinstance(rules[name][0].measure, AllWithin)}
+    ranks = any(isinstance(condition.measure, Rank) for rule in rules.values() for condition in rule)
+    verdicts, readings = np.zeros(is_open.shape, np.uint8), list[Reading]()
+
+    def test(some: Mapping[str, Sequence[Condition]], tested: Array) -> Array:
+        found = np.zeros(tested.shape, np.uint8)
+        for name, rule in some.items():
+            holds = tested
+            for condition in rule if in_full else sorted(rule, key=lambda item: isinstance(item.measure, Predictive)):
+                wanted = tested
+                if isinstance(condition.measure, Predictive) and forecast and forecast.is_simulated and not in_full:
+                    wanted = holds = holds & (found & (EFFICACY | STOP_ENROLMENT) == 0)
+                values = measured(condition.measure, posterior, wanted, condition.level, forecast)
+                readings.append(Reading(name, condition, wanted, values, condition.holds(values)))
+                holds = holds & readings[-1].met
+            found |= holds.view(np.uint8) * np.uint8(BITS[name])
+        return found
+
+    def still_open() -> Array:
+        return is_open & (verdicts == 0) & ~ends_the_trial(decision.on_success, verdicts)
+
+    verdicts |= (closed := test(rules, is_open))
+    while ranks and (left := still_open() & closed.any(axis=0)).any():
+        verdicts |= (closed := test(rules, left))
+    if together:
+        verdicts |= test(together, still_open())
+    if (has_ended := stopping.last_looks <= look).any():
+        verdicts |= (still_open() & has_ended[:, None]).view(np.uint8) * np.uint8(INCONCLUSIVE)
+    if look < len(decision.keep_best) and lots is not None:
+        left = still_open()
+        kept = posterior.leaders(with_every_arm(design, left), decision.keep_best[look], lots)[-len(left) :]
+        verdicts[left & ~kept] = FUTILITY
+    return Decisions(verdicts, readings)
+
+
+def ends_the_trial(on_success: str, verdicts: Array) -> Array:
+    """For each trial, whether a success ends it for every arm."""
+    if on_success != "stop":
+        return np.zeros(verdicts.shape[1], bool)
+    return np.asarray((verdicts & EFFICACY).any(axis=0))
+
+
+def measured(
+    measure: Measure, posterior: BlockPosterior, wanted: Array, level: float, forecast: Forecast | None = None
+) -> Array:
+    """A measure of the wanted comparisons. Unless the posterior is precise, it may be rough far from the level."""
+    if isinstance(measure, Benefit):
+        return posterior.benefit(measure.threshold, wanted)
+    if isinstance(measure, Within):
+        return np.abs(posterior.benefit(measure.low, wanted) - posterior.benefit(measure.high, wanted))
+    if isinstance(measure, AllWithin):
+        return np.broadcast_to(posterior.all_within(wanted, measure.high, level), wanted.shape)
+    if isinstance(measure, Rank):
+        # An arm that is left alone is the best, and not the worst.
+        among = with_every_arm(posterior.model.design, wanted if measure.is_best else wanted & (wanted.sum(axis=0) > 1))
+        return posterior.best(among, level, worst=not measure.is_best)[-len(wanted) :]
+    if isinstance(measure, Predictive) and wanted.any():
+        assert forecast is not None, "a predictive rule needs a forecast"
+        return forecast.chance(measure, wanted, level)
+    return np.zeros(wanted.shape)
+
+
+def meets_final_rule(stopping: StoppingRule, posterior: BlockPosterior, wanted: Array) -> Array:
+    """Which comparisons meet the last look's efficacy rule, which is what a prediction foresees."""
+    verdicts = apply_rules(stopping.for_success, stopping.plan.design.n_looks - 1, posterior, wanted).verdicts
+    return verdicts & EFFICACY > 0

@@ -1,11 +1,8 @@
-"""The analysis under a prior on the effect: a normal likelihood, around an estimate with its standard error.
-
-This is the approach of Spiegelhalter, Freedman and Parmar (1994). Everything here is on the link scale.
-"""
+"""Predictive probabilities under a prior on the effect. Everything here is on the link scale."""
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,6 +10,8 @@ from scipy import special
 from ..base.arrays import Array
 from ..inputs.conditions import Condition
 from ..inputs.design import Design
+from ..inputs.measures import effect_thresholds
+from ..models.effect import Normals, effect_posterior
 from ..priors.mixture import Mixture
 from .staircase.intervals import spans_above
 from .staircase.regions import Region, beyond, intersection
@@ -20,48 +19,6 @@ from .staircase.roots import crossings
 
 # An estimate is sought within this many of its standard errors, times the most that a tight prior can ask.
 _REACH = 1e12
-
-
-class Normals(NamedTuple):
-    """A normal mixture in each trial, with a row for each component and a column for each trial."""
-
-    weights: Array
-    means: Array
-    sds: Array
-
-    def tail(self, x: Any, upper: bool) -> Array:
-        """The probability above ``x``, or below it."""
-        z = (self.means - x) / self.sds
-        return np.clip((self.weights * special.ndtr(z if upper else -z)).sum(axis=0), 0, 1)
-
-    def mean(self) -> Array:
-        """The mean."""
-        return (self.weights * self.means).sum(axis=0)
-
-
-def effect_posterior(prior: Mixture, estimate: Array, standard_error: Array) -> Normals:
-    """Shrink the estimate towards each component, and reweight that by how well it predicted the estimate."""
-    parts: list[tuple[float, Any]] = [part for part in zip(prior.weights, prior.components, strict=True) if part[0] > 0]
-    weights, means, sds = np.array([(weight, part.mean, part.sd) for weight, part in parts]).T[:, :, None]
-    with np.errstate(over="ignore"):
-        gain = (sds / standard_error) ** 2  # the data's precision over the prior's, which is 0 with no information
-    if np.isinf(gain).any():
-        return _from_spreads(weights, means, sds, estimate, standard_error)
-    share = gain / (1 + gain)
-    if len(parts) > 1:
-        logs = np.log(weights) - (np.log1p(gain) + ((estimate - means) / sds) ** 2 * share) / 2
-        weights = np.exp(logs - logs.max(axis=0))
-    return Normals(weights / weights.sum(axis=0), means / (1 + gain) + estimate * share, sds / np.sqrt(1 + gain))
-
-
-def _from_spreads(weights: Array, means: Array, sds: Array, estimate: Array, standard_error: Array) -> Normals:
-    """The same where a ratio of precisions overflows, from the spread of the estimate under each component."""
-    known = np.isfinite(standard_error)
-    spreads = np.hypot(sds, np.where(known, standard_error, 0))
-    logs = np.log(weights) - np.where(known, np.log(spreads) + ((estimate - means) / spreads) ** 2 / 2, 0)
-    weights, share = np.exp(logs - logs.max(axis=0)), known * (sds / spreads) ** 2
-    after = np.where(known, standard_error, spreads) * (sds / spreads)
-    return Normals(weights / weights.sum(axis=0), means * (1 - share) + estimate * share, after)
 
 
 def success_spans(prior: Mixture, standard_error: Array, conditions: Sequence[Condition], design: Design) -> Region:
@@ -87,8 +44,8 @@ def success_spans(prior: Mixture, standard_error: Array, conditions: Sequence[Co
 
     def region(condition: Condition) -> Region:
         if not condition.is_interval:
-            return beyond(cut(condition.threshold, condition.level), True)
-        near, far = condition.threshold[::sign]
+            return beyond(cut(effect_thresholds(condition.measure)[0], condition.level), True)
+        near, far = effect_thresholds(condition.measure)[::sign]
         bracket = cut(near, condition.level), cut(far, 1 - condition.level)
         edges = spans_above(
             lambda y, items: (favourable(near, y, items), favourable(far, y, items)),

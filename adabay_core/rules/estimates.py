@@ -15,9 +15,10 @@ from ..inputs.adapter import pair_of
 from ..inputs.design import Design
 from ..inputs.prior import Prior
 from ..inputs.wording import link_label
-from ..models.data import Data, is_empty, one_trial, read_trial
-from ..models.model import estimate_of
-from .controls import late_arms, read_controls
+from ..models.cells import Cell, TrialData
+from ..models.data import Data, is_empty, one_trial, read_trial, size_of
+from ..models.effect import estimate_of
+from .controls import late_arms, no_patients, read_controls
 
 #: Beside the roles of an arm's patients: the stage in which each entered.
 ENTRY_STAGE = "entry stage"
@@ -95,11 +96,17 @@ def check_covariates(covariates: Mapping[str, int], design: Design) -> None:
     )
 
 
-def as_block(estimate: Estimate, size: float = math.nan) -> Data:
-    """An estimate as the data of a block of one trial, which has reached this size."""
-    return one_trial(
-        {"effect": {"estimate": estimate.estimate, "standard_error": estimate.standard_error, "size": size}}
-    )
+def trial_data(design: Design, evidence: Evidence, look: int | None = None) -> TrialData:
+    """What a model sees, as a block of one trial. An estimate that the user gave has the look's planned size."""
+    arms, field, (totals, controls, fit) = design.trial_arms, design.description.schedule.field, evidence
+    given = {Cell(arm): totals.get(arm, no_patients(design)) for arm in arms.names if totals}
+    given |= {Cell(arms.names[0], arm): fields for arm, fields in controls.items()}
+    size = size_of(totals, field) if totals and field else design.schedule[(look or design.n_looks) - 1]
+    estimates = {
+        arm: {"estimate": found.estimate, "standard_error": found.standard_error, "size": size}
+        for arm, found in (fit.estimates.items() if fit else ())
+    }
+    return TrialData(1, one_trial(given), one_trial(estimates))
 
 
 def describe_fit(fit: Fit, design: Design) -> list[str]:

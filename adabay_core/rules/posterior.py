@@ -21,15 +21,14 @@ from ..display.text import paragraph, with_notes
 from ..inputs.adapter import design_of_two
 from ..inputs.design import Design, DesignLike, as_design
 from ..inputs.prior import Prior, PriorLike, as_prior
-from ..models.arm_posterior import ArmPosterior
+from ..models.arm_posterior import ArmPosterior, Components
 from ..models.best.probabilities import best_probabilities
+from ..models.conjugate import ConjugateModel
 from ..models.data import one_trial
-from ..models.model import Components, Model
-from ..models.posterior import ArmModels
+from ..models.effect import Normals, effect_posterior
 from ..priors.families import Normal
 from ..priors.mixture import Mixture, updated
 from .controls import lacks_controls, late_arms
-from .effect_prediction import Normals, effect_posterior
 from .estimates import Evidence, Fit, describe_fit, few_events, read_evidence
 from .posterior_plot import plot_posterior
 
@@ -209,7 +208,7 @@ class Posterior:
         inside = dict(zip(names.given, names.names, strict=True))
         mixtures = {inside.get(arm, arm): mixture for arm, mixture in self.arms.items()}
         arms = {arm: _components(mixture) for arm, mixture in mixtures.items()}
-        model = Model(self.design, Prior(self.design.endpoint, mixtures))
+        model = ConjugateModel(self.design, Prior(self.design.endpoint, mixtures))
         return float(model.mixture_tail(arms, x, upper, 1)[0])
 
     def _quantile(self, q: float) -> float:
@@ -317,13 +316,13 @@ def posterior_of(design: Design, prior: Prior, evidence: Evidence) -> Posterior:
     if fit is not None and prior.effect is not None:
         effects = {arms.name_of(arm): _updated_effect(prior.effect, found) for arm, found in fit.estimates.items()}
         return Posterior(design, immutabledict(), effects=immutabledict(effects), fit=fit)
-    models = ArmModels(design, prior).pairs if arms.are_several else dict.fromkeys(arms.names, Model(design, prior))
+    model = ConjugateModel(design, prior)
 
     def given(arm: str, fields: Any) -> Mixture:
         if fields is None:
             return prior.arms[arm]
         family: Any = type(prior.arms[arm].components[0])
-        weights, values = zip(*models[arm].update(arms.role(arm), one_trial({arm: fields})[arm]), strict=True)
+        weights, values = zip(*model.against(arm).update(arms.role(arm), one_trial({arm: fields})[arm]), strict=True)
         components = [family(**{name: value.item() for name, value in item.items()}) for item in values]
         return updated(prior.arms[arm], np.ravel(weights), components)
 

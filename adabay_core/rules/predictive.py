@@ -22,6 +22,7 @@ from ..base.locks import ForkSafeLock
 from ..contract.compilation import kernel
 from ..contract.distributions import Counts, Gaussian
 from ..inputs.conditions import Condition
+from ..models.conjugate import ConjugateModel
 from ..models.data import Data, length
 from ..models.model import Model
 from ..workers.threads import checkpoint
@@ -69,7 +70,7 @@ class Predictor:
 
     def __init__(
         self,
-        model: Model,
+        model: ConjugateModel,
         finder: CutFinder,
         conditions: Sequence[Condition],
         sizes: tuple[float, float],

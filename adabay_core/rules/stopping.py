@@ -1,7 +1,7 @@
-"""The stopping rule: from data to verdicts."""
+"""A plan's rules with its model and, for one or two arms, the regions of the data in which each rule holds."""
 
 import functools
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, cast
 
 import attrs
@@ -10,17 +10,20 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import ARMS, limit
 from ..base.errors import InputError
-from ..inputs.conditions import Condition, Enrolled, Rules, is_predictive
+from ..inputs.conditions import Condition, Rules
 from ..inputs.decision import RULES
+from ..inputs.measures import AT_FULL_SIZE, Benefit, Ended, Measure, Predictive, Within
 from ..inputs.plan import Plan
-from ..models.data import Data, length, per_distinct_state, select
+from ..models.choice import model_of
+from ..models.conjugate import ConjugateModel
+from ..models.data import Data, length, per_distinct_state
 from ..models.model import Model
 from ..priors.mixture import Mixture
 from .effect_prediction import predictive_success
 from .predictive import SEVERAL_SPANS, Predictor, why_no_prediction
 from .staircase.cells import cell_region
-from .staircase.cuts import LOWER_END, UPPER_END, CutFinder, Request
-from .staircase.regions import Edges, Region, beyond, complement, edges_of, intersection
+from .staircase.cuts import LOWER_END, UPPER_END, CutFinder, Request, SpanEnd
+from .staircase.regions import Edges, Region, beyond, complement, edges_of, intersection, settled
 from .verdicts import BITS
 
 # Where every pair of counts is judged: the most at one look, and the most that are kept for the next time.
@@ -30,7 +33,7 @@ _WIDE = 5
 
 
 class StoppingRule:
-    """Applies a plan's rules. Looks are counted from 0.
+    """A plan's rules, and the model whose posterior they read. Looks are counted from 0.
 
     Pass another stopping rule as ``like`` to share the cuts that it has found. It must have the same prior, and a
     design that differs at most in its schedule. ``rules`` may be the plan's, less some of the final ones.
@@ -38,7 +41,7 @@ class StoppingRule:
 
     def __init__(self, plan: Plan, like: "StoppingRule | None" = None, rules: Rules | None = None) -> None:
         self.plan, self.rules = plan, rules or plan.rules
-        self.model: Model = like.model if like else Model(plan.design, plan.prior)
+        self.model: Model = like.model if like else model_of(plan.design, plan.prior)
         self._known: dict[Hashable, tuple[Array, Array]] = like._known if like else {}
         self._cells: dict[Hashable, Array] = like._cells if like else {}
         if self.rules.predicts and (reason := why_no_prediction(self.model)):
@@ -60,6 +63,17 @@ class StoppingRule:
         other._known = dict(self._known)
         return other
 
+    @functools.cached_property
+    def last_looks(self) -> Array:
+        """Each treatment arm's last look."""
+        arms = self.plan.design.trial_arms
+        return arms.windows(self.plan.design.n_looks)[1][arms.has_control :]
+
+    @functools.cached_property
+    def for_success(self) -> "StoppingRule":
+        """The same, for a caller to whom it does not matter how a trial fails at the last look."""
+        return StoppingRule(self.plan, self, self.rules.without_final())
+
     def on_finishing(self, look: int) -> "StoppingRule":
         """The stopping rule whose one look is the final analysis of a trial that stops enrolling at this one."""
         plan = self.plan
@@ -76,65 +90,41 @@ class StoppingRule:
         control, treatment = (self.plan.design.arm_sizes[arm][look] for arm in ARMS)
         return control, treatment
 
-    def measure(self, data: Data, threshold: Any) -> Array:
-        """The one-sided probability that conditions of this threshold compare with their levels."""
-        if not is_predictive(threshold) and threshold not in (LOWER_END, UPPER_END):
-            return self.model.favourable(data, threshold)
-        if self.model.predicts_itself:
+    def measure(self, data: Data, measure: Measure | SpanEnd) -> Array:
+        """A measure at any data of one arm or two. A predictive probability is a sum, or has a closed form."""
+        if isinstance(measure, Benefit):
+            return self.model.favourable(data, measure.threshold)
+        if isinstance(measure, Within):
+            return np.abs(self.model.favourable(data, measure.low) - self.model.favourable(data, measure.high))
+        if isinstance(measure, Ended):
+            return np.zeros(length(data))
+        if self.model.simulates_predictions:
             raise InputError(
                 f"The {self.plan.design.endpoint} endpoint simulates its predictive probability from all of a trial's "
-                f"data, so "
-                "it has no boundaries, and no cache can hold it. Use evaluate_design, optimise_design or analyse."
+                "data, so it has no boundaries, and no cache can hold it. Use evaluate_design, optimise_design or "
+                "analyse."
             )
-        sizes = threshold.sizes if isinstance(threshold, Enrolled) else self.sizes(-1)
-        if self.plan.prior.effect is not None:
-            return self._predict_from_estimate(data, threshold, sizes)
-        if threshold is None and self._predicts_a_span:
+        sizes: Any = measure.sizes if isinstance(measure, Predictive) and measure.enrolled_only else self.sizes(-1)
+        if not isinstance(self.model, ConjugateModel):
+            return self._predict_from_estimate(data, measure, sizes)
+        if measure == AT_FULL_SIZE and self._predicts_a_span:
             return np.maximum(self.measure(data, LOWER_END) - self.measure(data, UPPER_END), 0)
-        predictor = Predictor(
-            self.model, self.finder, self.rules.efficacy[-1], cast(Any, sizes), threshold == UPPER_END
-        )
+        predictor = Predictor(self.model, self.finder, self.rules.efficacy[-1], sizes, measure == UPPER_END)
         return per_distinct_state(self.model.with_control(data), predictor)
 
-    def _predict_from_estimate(self, data: Data, end: Any, sizes: Any) -> Array:
+    def _predict_from_estimate(self, data: Data, measure: Measure | SpanEnd, sizes: Any) -> Array:
         found, design = self.model.estimated(data)["effect"], self.plan.design
         arguments = found["estimate"], found["standard_error"], found["size"] / sum(sizes)
         spans = predictive_success(cast(Mixture, self.plan.prior.effect), *arguments, self.rules.efficacy[-1], design)
-        if is_predictive(end):
+        if isinstance(measure, Predictive):
             return np.clip(sum(lower - upper for lower, upper in spans), 0, 1)
         if any((lower > upper).any() for lower, upper in spans[1:]):
             raise InputError(SEVERAL_SPANS)
-        return spans[0][end == UPPER_END]
+        return spans[0][measure == UPPER_END]
 
     @property
     def _predicts_a_span(self) -> bool:
         return any(condition.is_interval for condition in self.rules.efficacy[-1])
-
-    def decide(self, look: int, measure: Callable[[float | None], Array], n: int) -> Array:
-        """The verdicts of ``n`` trials, given a function that supplies their measures."""
-        measures = {threshold: measure(threshold) for threshold in self.rules.thresholds(look)}
-        verdicts = np.zeros(n, np.uint8)
-        for side, conditions in self.rules.tested(look).items():
-            holds = conditions[0].holds(conditions[0].measure(measures))
-            for condition in conditions[1:]:
-                holds &= condition.holds(condition.measure(measures))
-            verdicts += holds.view(np.uint8) * np.uint8(BITS[side])
-        return verdicts
-
-    def verdicts(self, look: int, data: Data, wanted: Array) -> Array:
-        """The verdicts of the wanted trials, from their posteriors. Those of the others are 0."""
-        if wanted.all() and length(data) == len(wanted):
-            return self.decide(look, functools.partial(self.measure, self._prepared(look, data)), len(wanted))
-        rows = np.flatnonzero(wanted)
-        verdicts = np.zeros(len(wanted), np.uint8)
-        if len(rows):
-            chosen = self._prepared(look, select(data, rows))
-            verdicts[rows] = self.decide(look, lambda threshold: self.measure(chosen, threshold), len(rows))
-        return verdicts
-
-    def _prepared(self, look: int, data: Data) -> Data:
-        """A model is fitted once for all of a look's measures, and not at all if it has none."""
-        return self.model.estimated(data) if self.rules.tested(look) else data
 
     @property
     def finder(self) -> CutFinder:
@@ -162,7 +152,9 @@ class StoppingRule:
         cuts = finder.find([requests[key] for key in single], cores)
         found = {key: beyond(cut, key[1].above) for key, cut in zip(single, cuts, strict=True)}
         for key, request in requests.items():
-            if request.condition.is_interval:
+            if isinstance(request.condition.measure, Ended):
+                found[key] = settled(request.condition.holds(0.0), len(request.controls))
+            elif request.condition.is_interval:
                 found[key] = finder.region(request)
             elif key not in found:
                 spans = finder.spans(request, LOWER_END, UPPER_END)
@@ -185,23 +177,24 @@ class StoppingRule:
                 self.finder.data(*sizes, np.repeat(controls, len(ys)), np.tile(sign * ys, len(controls)))
             )
         )
-        measures = {}
-        for threshold in self.rules.thresholds(look):
-            key = threshold, place, (self.sizes(-1), self.rules.efficacy[-1]) if is_predictive(threshold) else None
+        values = {}
+        for measure in self.rules.measures(look):
+            key = measure, place, (self.sizes(-1), self.rules.efficacy[-1]) if isinstance(measure, Predictive) else None
             # A search asks for the same cells under many thresholds, so the latest are kept.
-            if (measure := self._cells.get(key)) is None:
-                measure = self.measure(cells(), threshold).reshape(len(controls), len(ys))
-                if sum(kept.size for kept in list(self._cells.values())) + measure.size > _KEPT_CELLS:
+            if (found := self._cells.get(key)) is None:
+                found = self.measure(cells(), measure).reshape(len(controls), len(ys))
+                if sum(kept.size for kept in list(self._cells.values())) + found.size > _KEPT_CELLS:
                     self._cells.clear()
-                self._cells[key] = measure
-            measures[threshold] = measure
+                self._cells[key] = found
+            values[measure] = found
         return {
-            side: intersection([cell_region(item, item.measure(measures), ys) for item in rule])
+            side: intersection([cell_region(item, values[item.measure], ys) for item in rule])
             for side, rule in self.rules.tested(look).items()
         }
 
     def _has_one_cut(self, condition: Condition) -> bool:
-        return not (condition.is_interval or (condition.threshold is None and self._predicts_a_span))
+        is_span = condition.measure == AT_FULL_SIZE and self._predicts_a_span
+        return isinstance(condition.measure, Benefit | Predictive) and not is_span
 
     def edges(
         self, controls: Mapping[int, Array], cores: int = 1, windows: Sequence[range] | None = None

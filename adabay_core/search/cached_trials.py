@@ -6,9 +6,12 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..engine.cache.cache import CacheView
+from ..engine.cache.stored import ByStoredPosteriors, CachedTrials
 from ..inputs.calendar.timeline import timeline
 from ..inputs.conditions import Condition
+from ..inputs.decision import SIDES
 from ..rules.stopping import StoppingRule
+from ..rules.verdicts import EQUIVALENCE, HARM
 
 
 class RuleProbabilities(NamedTuple):
@@ -30,28 +33,24 @@ def signed_level(condition: Condition) -> float:
 
 def rule_probabilities(view: CacheView, stopping: StoppingRule, rows: slice = slice(None)) -> RuleProbabilities:
     """The probabilities of some trials under a stopping rule's rules."""
-    n, looks = len(range(view.cache.n_trials)[rows]), len(view.looks)
-    probabilities = RuleProbabilities(np.full((looks, n), -np.inf), np.full((looks, n), -np.inf))
-    rules = stopping.rules.without_final()
+    stopping, looks = stopping.for_success, len(view.looks)
+    trials, assessor = CachedTrials(view, stopping, rows), ByStoredPosteriors(stopping)
+    probabilities = RuleProbabilities(*np.full((2, looks, trials.n), -np.inf))
+    everyone = np.ones(trials.n, bool)
     for look in range(looks):
-        measures = {
-            threshold: stopping.measure(view.data(stopping.model, look, rows), None)
-            if threshold is None
-            else view.probability(threshold, look, rows)
-            for threshold in rules.thresholds(look)
-        }
-        for out, conditions in zip(probabilities, (rules.efficacy[look], rules.futility[look]), strict=True):
-            if conditions:
-                np.multiply(conditions[0].measure(measures), 1 if conditions[0].above else -1, out=out[look])
-            for condition in conditions[1:]:
-                out[look, ~condition.holds(condition.measure(measures))] = -np.inf
-        for conditions in (rules.harm[look], rules.equivalence[look]):
-            if conditions:
-                holds = np.all([condition.holds(condition.measure(measures)) for condition in conditions], axis=0)
-                probabilities.futility[look, holds] = np.inf
-        exhausted = view.column("exhausted", look, rows) if look < looks - 1 else None
-        if exhausted is not None:
-            probabilities.efficacy[look, exhausted] = probabilities.futility[look, exhausted] = -np.inf
+        interim = trials.at(look)
+        verdicts, _, _, readings = assessor.assess(look, interim, everyone, everyone[None], trials.streams)
+        for out, side in zip(probabilities, SIDES, strict=True):
+            for first in getattr(stopping.rules, side)[look][:1]:
+                own = [reading for reading in readings if reading.rule == side]
+                varied = next(reading for reading in own if reading.condition is first)
+                np.multiply(varied.values[0], 1 if first.above else -1, out=out[look])
+                for reading in (reading for reading in own if reading is not varied):
+                    out[look, ~reading.met[0]] = -np.inf
+        if stopping.rules.harm[look] or stopping.rules.equivalence[look]:
+            probabilities.futility[look, verdicts[0] & (HARM | EQUIVALENCE) > 0] = np.inf
+        if interim.exhausted is not None and look < looks - 1:
+            probabilities.efficacy[look, interim.exhausted] = probabilities.futility[look, interim.exhausted] = -np.inf
     return probabilities
 
 

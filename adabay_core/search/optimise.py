@@ -9,9 +9,10 @@ from ..base.arrays import Numbers
 from ..base.cautions import caution, gathered_warnings
 from ..base.checks import POSITIVE, PROBABILITY, choose, context, is_list, public
 from ..base.errors import InputError
+from ..engine.method import exactly_or_else
+from ..engine.needs import Needs
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..engine.result.text import notes_of
-from ..engine.shortcuts.exact.recursion import NotExact
 from ..inputs.accrual import AccrualLike
 from ..inputs.cautions import cautions_about
 from ..inputs.decision import Decision, DecisionLike
@@ -22,7 +23,6 @@ from ..inputs.scenario import Effect, Scenario, as_scenario
 from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 from .arms.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
-from .arms.runs import DirectRuns, Runs
 from .arms.search import answer_by_simulation
 from .enrolment import unspent_error
 from .optimiser.control_range import ControlRange
@@ -179,27 +179,20 @@ def optimise_design(
         None if control is None else ControlRange.read(control, StoppingRule(plan), scenarios[:-1]),
     )
     power = read_power(power, plan.design.trial_arms, targets)
-    if plan.follows_arms(scenarios):
-        return _result_by_simulation(question, power, settings, Runs)
-    if settings.method != "simulate":
-        try:
-            return _result(question, settings, exact=True)
-        except NotExact as reason:
-            if settings.method == "exact":
-                raise reason.refusal() from None
-    settings = attrs.evolve(settings, method="simulate")
-    if _caches_can_serve(question):
-        return _result(question, settings, exact=False)
-    return _result_by_simulation(question, power, settings, DirectRuns)
+    needs = Needs.of(StoppingRule(plan), scenarios)
 
+    def simulated(_: list[str]) -> OptimisedDesign:
+        drawn = attrs.evolve(settings, method="simulate")
+        # A cache's looks must not depend on the last one.
+        moves_looks = plan.design.description.schedule.name == "enrolled_per_look" and question.vary & {
+            "sample_size",
+            "timing",
+        }
+        if needs.can_use_caches and not moves_looks:
+            return _result(question, drawn, exact=False)
+        return _result_by_simulation(question, power, drawn, needs)
 
-def _caches_can_serve(question: Question) -> bool:
-    """A cache holds no pending outcomes and no simulated predictions, and its looks must not depend on the last."""
-    plan = question.plan
-    if any(plan.rules.stop_enrolment) or (plan.rules.predicts and StoppingRule(plan).model.predicts_itself):
-        return False
-    ends_with_follow_up = plan.design.description.schedule.name == "enrolled_per_look"
-    return not (ends_with_follow_up and question.vary & {"sample_size", "timing"})
+    return exactly_or_else(needs, settings, lambda: _result(question, settings, exact=True), simulated)
 
 
 @gathered_warnings()
@@ -229,10 +222,8 @@ def _result(question: Question, settings: Settings, exact: bool) -> OptimisedDes
 
 
 @gathered_warnings()
-def _result_by_simulation(
-    question: Question, power: str, settings: Settings, kind: type[Runs] | type[DirectRuns]
-) -> OptimisedDesign:
-    found, missed = answer_by_simulation(question, power, settings, kind)
+def _result_by_simulation(question: Question, power: str, settings: Settings, needs: Needs) -> OptimisedDesign:
+    found, missed = answer_by_simulation(question, power, settings, needs)
     return _optimised(
         question, found, missed, [*found.notes, *cautions_about(question.plan, question.scenarios)], power
     )

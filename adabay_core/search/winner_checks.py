@@ -10,7 +10,7 @@ import numpy as np
 from ..base.cautions import caution, gathered_warnings
 from ..base.errors import InputError
 from ..display.numbers import percent, settings, with_error, words
-from ..engine.method import evaluate
+from ..engine.evaluation import evaluate
 from ..engine.result.characteristics import OperatingCharacteristics
 from ..evaluate.null_boundary import PLAUSIBLE, NullBoundary, has_one_control, is_at, is_within, whose_value
 from ..evaluate.null_curve import NullCurve

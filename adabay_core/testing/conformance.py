@@ -25,6 +25,8 @@ from ..inputs.design import as_design
 from ..inputs.design_prior import DesignPrior
 from ..inputs.prior import as_prior
 from ..inputs.scenario import as_scenario
+from ..models.choice import model_of
+from ..models.conjugate import ConjugateModel
 from ..models.data import Data, select
 from ..models.model import Model
 from ..priors.mixture import Mixture, draw_truths
@@ -165,7 +167,7 @@ class Conformance:
             thresholds, effect, model = (
                 np.quantile(effects, levels),
                 Posterior(design, single),
-                Model(design, self._model.prior),
+                ConjugateModel(design, self._model.prior),
             )
             above, below = effect.prob_greater(thresholds), effect.prob_less(thresholds)
             self._check(np.all(np.diff(above) <= 1e-10), name, "does not fall as the threshold rises")
@@ -185,7 +187,7 @@ class Conformance:
         block = Block(trials, 0)
         data = [block.advance() for _ in design.schedule][-1].statistics
         effects = design.scale.effect(block.truth.parameter["c"], block.truth.parameter["t"], design)
-        ranks = [self._model.tail(_row(data, row), float(effect), False)[0] for row, effect in enumerate(effects)]
+        ranks = [self._conjugate.tail(_row(data, row), float(effect), False)[0] for row, effect in enumerate(effects)]
         scores = stats.norm.ppf(np.clip(ranks, 1e-9, 1 - 1e-9))
         spread = stats.chi2.cdf(scores @ scores, len(scores))
         uniform = min(stats.kstest(ranks, "uniform").pvalue, spread, 1 - spread) > _FALSE_ALARM
@@ -199,7 +201,7 @@ class Conformance:
         for arm, way in (("t", 1), ("c", -1)):
             line = _row(data, 0)
             line[arm][staircase.statistic] = np.unique(data[arm][staircase.statistic])
-            tails = self._model.tail(line, self._model.design.delta_null, True)
+            tails = self._model.sign * self._model.favourable(line, self._model.design.delta_null)
             self._check(np.all(way * np.diff(tails) >= -1e-10), "describe_staircase", f"is untrue in arm {arm!r}")
 
     @gathered_warnings(give=False)
@@ -255,7 +257,11 @@ class Conformance:
         design = as_design(self.design)
         if design.n_looks < 2:
             raise AssertionError("The conformance suite needs a design with at least two looks.")
-        return Model(design, as_prior(self.prior, design))
+        return model_of(design, as_prior(self.prior, design))
+
+    @property
+    def _conjugate(self) -> ConjugateModel:
+        return ConjugateModel(self._model.design, self._model.prior)
 
     @property
     def _has_arm_priors(self) -> bool:
@@ -299,7 +305,7 @@ class Conformance:
 
     def _updated(self, component: Any, arm: str, statistics: Mapping[str, Any]) -> Any:
         prior = attrs.evolve(self._model.prior, arms={arm: Mixture([1], [component])})
-        ((_, values),) = Model(self._model.design, prior).update(arm, statistics)
+        ((_, values),) = ConjugateModel(self._model.design, prior).update(arm, statistics)
         family: Callable[..., Any] = type(component)
         return family(**{name: value.item() for name, value in values.items()})
 

@@ -16,7 +16,7 @@ from ..inputs.design import Design, as_design
 from ..inputs.prior import as_prior
 from ..inputs.scenario import as_scenario, parameter_key, true_effect
 from ..models.data import Data, select
-from ..models.model import estimate_of
+from ..models.effect import estimate_of
 from ..priors.families import Normal
 
 # With so many trials, the errors in units of their standard error have a mean known to 0.018 and an sd to 1.3%.

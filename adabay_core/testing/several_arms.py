@@ -10,8 +10,9 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import ARMS
 from ..contract.trials import Stage, State, Statistics, Step
-from ..engine.samplers.trials import Block, Trials, quantities, stream
-from ..models.model import Model
+from ..engine.samplers.streams import Streams
+from ..engine.samplers.trials import Block, Trials, quantities
+from ..models.choice import model_of
 from .comparisons import other_law, rows_of, same
 
 # Any seed but that of the trials which these are compared with.
@@ -22,7 +23,7 @@ class _Hook:
     """One block of two-arm trials, to be simulated by another hook than ``simulate_increment``."""
 
     def __init__(self, trials: Trials) -> None:
-        self.trials, self.design, self.model = trials, trials.design, Model(trials.design, trials.prior)
+        self.trials, self.design, self.model = trials, trials.design, model_of(trials.design, trials.prior)
         block = Block(trials, 0)
         self.truth, self.n = block.truth, block.n
         self.even = np.arange(self.n) % 2 == 0
@@ -127,7 +128,7 @@ class OneArm(_Hook):
 
     def _add(self, statistics: Statistics | None, added: Array, arm: str, look: int = 1) -> dict[str, Array]:
         plan = {"truth": self.truth, "arm": arm, "design": self.design, "prior": self.trials.prior}
-        rng = stream(_SEED, 0, look)
+        rng = Streams(_SEED, 0).stage(look - 1)
         return self.checked(
             "simulate_arm", self.model.plugin.call("simulate_arm", statistics=statistics, added=added, rng=rng, **plan)
         )
@@ -197,7 +198,9 @@ class AllArms(_Hook):
                 shares={"c": np.where(entering, 1 - share, 0), "t": np.where(entering, share, 0)},
                 cohorts=cohorts,
             )
-            state = self.model.plugin.call("simulate_arms", state=state, stage=stage, rng=stream(_SEED, 0, look))
+            state = self.model.plugin.call(
+                "simulate_arms", state=state, stage=stage, rng=Streams(_SEED, 0).stage(look - 1)
+            )
             if not isinstance(state, State):
                 raise self.model.plugin.fault("simulate_arms", "returned no State")
             groups = {name: self.checked("simulate_arms", state.statistics.get(name)) for name in (*ARMS, *cohorts)}

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
+from adabay_core.inputs.measures import AT_FULL_SIZE
 from adabay_core.inputs.plan import Plan
-from adabay_core.rules.effect_prediction import effect_posterior
+from adabay_core.models.cells import TrialData
+from adabay_core.models.effect import effect_posterior
+from adabay_core.rules.decisions import meets_final_rule
 from adabay_core.rules.stopping import StoppingRule
 from reference import WIDER
 
@@ -37,8 +40,8 @@ def test_the_predictive_probability_agrees_with_nested_simulation(prior, rule):
     part = rng.choice(len(now.weights), 200_000, p=now.weights[:, 0])
     rest = rng.normal(rng.normal(now.means[part, 0], now.sds[part, 0]), 0.4 / 2**0.5)
     final = {"effect": {"estimate": (0.25 + 2 * rest) / 3, "standard_error": np.full(len(rest), 0.4 / 3**0.5)}}
-    nested = stopping.verdicts(2, final, np.ones(len(rest), bool)) & 1
-    assert stopping.measure({"effect": seen}, None)[0] == pytest.approx(nested.mean(), abs=0.0045)
+    nested = meets_final_rule(stopping, stopping.model.fit(TrialData.of_pair(final)), np.ones((1, len(rest)), bool))
+    assert stopping.measure({"effect": seen}, AT_FULL_SIZE)[0] == pytest.approx(nested.mean(), abs=0.0045)
 
 
 @pytest.mark.parametrize("scale", ["risk_difference", "risk_ratio", "odds_ratio"])

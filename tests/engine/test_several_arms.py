@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
-from adabay_core.engine.arms.evaluate import ArmTrials
+from adabay_core.engine.method import simulation_of
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
+from adabay_core.rules.stopping import StoppingRule
+from adabay_core.workers.settings import Settings
 from reference import WIDER, reference_gaps
 
 CASES = [
@@ -175,7 +177,8 @@ def test_a_block_of_many_arms_with_many_covariates_is_sized_by_its_memory():
         design = {"endpoint": "continuous", "arms": arms, "n_per_look": [4000], "covariates": covariates}
         plan = Plan.read(design, {"effect": ab.Normal(0, 9)}, RULE, None)
         effect = {**{f"mu_{arm}": 0 for arm in arms}, "sigma": 1, "r_squared": 0.3}
-        return ArmTrials(plan, as_scenario(effect, plan.design, None), 2000, 1).block_size
+        settings = Settings.read(n_trials=100_000, seed=1)
+        return simulation_of(StoppingRule(plan), as_scenario(effect, plan.design, None), settings).sampler(0).n
 
     assert block_size(20, 50) * 20 * (51 * 52 / 2) * 8 < 64e6
     assert block_size(20, 1) == block_size(3, 1)

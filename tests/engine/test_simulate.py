@@ -3,6 +3,7 @@ import re
 import signal
 import threading
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +11,9 @@ from hypothesis import strategies as st
 
 import adabay_core as ab
 import plain
-from adabay_core.engine.simulate import Simulation
+from adabay_core.engine.assessor import ByModel
+from adabay_core.engine.method import simulation_of
+from adabay_core.engine.shortcuts.lookup import Lookup
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
 from adabay_core.rules.stopping import StoppingRule
@@ -40,10 +43,10 @@ def test_looking_verdicts_up_changes_none(model, n_trials, data):
     effect = trial.pop("effect")
     plan = Plan.read(**trial)
     options = Settings.read(n_trials=n_trials, seed=1)
-    fast = Simulation.prepare(StoppingRule(plan), as_scenario(effect, plan.design, None), options)
-    slow = Simulation(fast.trials, StoppingRule(plan), None, False)
-    assert fast.lookup is not None
-    assert np.array_equal(fast(0).tally, slow(0).tally)
+    fast = simulation_of(StoppingRule(plan), as_scenario(effect, plan.design, None), options)
+    slow = attrs.evolve(fast, assessor=ByModel(StoppingRule(plan)))
+    assert isinstance(fast.assessor, Lookup)
+    np.testing.assert_equal(attrs.asdict(fast(0)), attrs.asdict(slow(0)))
 
 
 @pytest.mark.parametrize("name", [*CASE_STUDIES, "continuous_unknown_variance", "continuous_robust_mixture"])

@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import adabay_core as ab
+from adabay_core.engine.forecast import forecast_for
 from adabay_core.inputs.plan import Plan
+from adabay_core.models.cells import TrialData
+from adabay_core.rules.decisions import apply_rules
 from adabay_core.rules.stopping import StoppingRule
 from adabay_core.rules.verdicts import OUTCOME_OF, OUTCOMES
 from reference import WIDER
@@ -54,7 +57,9 @@ def enumerated(design, prior, decision, risks):
         data = {
             arm: {"n": n, "events": x.ravel()} for arm, n, x in zip("ct", sizes, np.indices(mass.shape), strict=True)
         }
-        verdicts = stopping.verdicts(look, data, np.ones(mass.size, bool))
+        posterior = stopping.model.fit(TrialData.of_pair(data))
+        forecast = forecast_for(stopping, look, posterior, None, None, None)
+        verdicts = apply_rules(stopping, look, posterior, np.ones((1, mass.size), bool), forecast).verdicts[0]
         rows.append(np.bincount(OUTCOME_OF[verdicts], mass.ravel(), 5))
         mass = mass * (verdicts == 0).reshape(mass.shape)
     return np.array(rows)[:, :4].T

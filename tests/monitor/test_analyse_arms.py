@@ -9,13 +9,13 @@ import pytest
 import adabay_core as ab
 from adabay_core.cli import analyse as command
 from adabay_core.cli.parser import build_parser
-from adabay_core.contract.trials import Truth
-from adabay_core.engine.loop import follow
-from adabay_core.engine.samplers.changing_arms import PlannedLooks, Setting
+from adabay_core.engine.method import simulation_of
 from adabay_core.inputs.plan import Plan
-from adabay_core.models.posterior import ArmModels
-from adabay_core.rules.decisions import UNDECIDED
-from adabay_core.rules.verdicts import OUTCOMES
+from adabay_core.inputs.scenario import as_scenario
+from adabay_core.models.cells import Cell
+from adabay_core.rules.stopping import StoppingRule
+from adabay_core.rules.verdicts import OUTCOME_OF, OUTCOMES
+from adabay_core.workers.settings import Settings
 
 ARMS, FLAT = ["placebo", "low", "mid", "high"], {"default": ab.Beta(1, 1)}
 DESIGN = {"endpoint": "binary", "n_per_look": [81, 162, 243, 324], "arms": ARMS}
@@ -45,31 +45,32 @@ def of_trial(fields, trial):
         ({**DESIGN, "arms": ["usual", "new"], "allocation": {"method": "best", "control": "adaptive"}}, RULES),
     ],
 )
-def test_the_engines_fates_and_shares_are_reproduced(design, decision, monkeypatch):
-    plan, n, used = Plan.for_analysis(design, FLAT, decision), 5, []
-    arms, advance = plan.design.trial_arms, PlannedLooks.advance
-    monkeypatch.setattr(PlannedLooks, "advance", lambda *given: used.append(given[3].copy()) or advance(*given))
-    truths = {arm: Truth({"c": 0.3, "t": 0.3 + 0.03 * index}) for index, arm in enumerate(arms.names)}
-    looks = list(follow(Setting(plan, ArmModels(plan.design, plan.prior), truths, (), 4, 0), n))
+def test_the_engines_fates_and_shares_are_reproduced(design, decision):
+    plan, n = Plan.for_analysis(design, FLAT, decision), 5
+    arms = plan.design.trial_arms
+    truth = as_scenario({f"theta_{arm}": 0.3 + 0.03 * i for i, arm in enumerate(arms.given)}, plan.design, None)
+    simulation = simulation_of(StoppingRule(plan), truth, Settings.read(n_trials=n, seed=4))
+    looks = list(simulation.turns(simulation.sampler(0)))
     for trial in range(n):
         closed = {}
         for look in (look for look in looks if look.had[trial]):
-            data = {arms.name_of(arm): of_trial(fields, trial) for arm, fields in look.seen.data.items()}
-            late = {"high": of_trial(look.seen.controls["high"], trial)} if arms.open_looks else None
+            cells = look.interim.data.cells
+            data = {arms.name_of(arm): of_trial(cells[Cell(arm)], trial) for arm in arms.names}
+            late = {"high": of_trial(cells[Cell("placebo", "high")], trial)} if arms.open_looks else None
             told = list(closed) if arms.open_looks is None else closed
             result = ab.analyse(design, FLAT, decision, data, closed=told, concurrent_controls=late)
-            given = look.given[:, trial]
-            fates = {arm: OUTCOMES[fate] for arm, fate in zip(arms.given, given, strict=True) if fate != UNDECIDED}
+            given = zip(arms.treatments, look.assessment.verdicts[:, trial], strict=True)
+            fates = {arms.name_of(arm): OUTCOMES[OUTCOME_OF[verdict]] for arm, verdict in given if verdict}
             assert {arm: x for arm, x in result.arms["arm", "outcome"].rows() if x in OUTCOMES} == fates
-            assert (result.look, result.verdict != "continue") == (look.number + 1, look.ends[trial])
+            assert (result.look, result.verdict != "continue") == (look.look + 1, look.endings.trials[trial])
             for (arm, rule), rows in result.criteria.drop_nulls("arm").group_by("arm", "rule"):
                 assert not rows["met"].all() or OUTCOMES.index(fates[arm]) <= OUTCOMES.index(rule)
             assert json.dumps(result.to_dict(), allow_nan=False)
             assert result.outcome.upper() in repr(result)
             closed |= dict.fromkeys(fates, result.look)
-            if not look.ends[trial]:
-                assert list(result.allocation.values()) == pytest.approx(used[result.look][:, trial], abs=1e-3)
-                added = looks[result.look].seen.sizes[:, trial] - look.seen.sizes[:, trial]
+            if not look.endings.trials[trial]:
+                assert list(result.allocation.values()) == pytest.approx(look.after.arms.allocation[:, trial], abs=1e-3)
+                added = looks[result.look].interim.sizes[:, trial] - look.interim.sizes[:, trial]
                 if arms.allocation.method != "blocks":
                     assert result.next_sizes is None
                     continue

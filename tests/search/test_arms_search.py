@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 import adabay_core as ab
 from adabay_core.cli import main
-from adabay_core.engine.arms.evaluate import ArmTrials
+from adabay_core.engine.simulate import Simulation
 from reference import WIDER
 
 VAGUE, FLAT = {"default": ab.Normal(0, 1000)}, {"default": ab.Beta(1, 1)}
@@ -37,8 +37,8 @@ def test_dunnetts_constants_come_out_of_the_search(treatments, constant):
 
 
 def test_best_of_three_takes_about_four_runs(monkeypatch):
-    case, counted, setting = WIDER["best_of_three"], [], ArmTrials.setting
-    monkeypatch.setattr(ArmTrials, "setting", lambda self, index, n: counted.append(n) or setting(self, index, n))
+    case, counted, turns = WIDER["best_of_three"], [], Simulation.turns
+    monkeypatch.setattr(Simulation, "turns", lambda self, sampler: counted.append(sampler.n) or turns(self, sampler))
     design = {**case["design"], "n_per_look": [300, 600], "enrolled_per_look": [400, 600]}
     null, alternative = case["scenarios"].values()
     best = ab.optimise_design(

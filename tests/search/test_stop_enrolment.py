@@ -3,9 +3,11 @@
 import pytest
 
 import adabay_core as ab
+from adabay_core.engine.needs import Needs
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.search.arms.runs import DirectRuns
+from adabay_core.rules.stopping import StoppingRule
+from adabay_core.search.arms.runs import Runs
 from adabay_core.search.optimiser.surfaces import ExactSurface
 from adabay_core.search.targets import COSTS
 from adabay_core.workers.settings import Settings
@@ -41,7 +43,8 @@ def test_a_search_follows_the_figures_that_an_evaluation_gives(minimise, stated)
     first = Plan.read(design, BINARY[1], rules(), accrual)
     scenarios = [as_scenario(effect, design, first.accrual)]
     settings = Settings.read("simulate", 2000, 1, 1, None, False, False)
-    surface, runs = ExactSurface(first, scenarios, COSTS[minimise], settings), DirectRuns(scenarios, settings, list)
+    surface = ExactSurface(first, scenarios, COSTS[minimise], settings)
+    runs = Runs(Needs.of(StoppingRule(first)), scenarios, settings, list)
     for other, decision in ((design, rules()), (design, rules(0.9)), (design.with_schedule([20, 44, 70]), rules())):
         inputs = other, BINARY[1], decision
         plan, oc = Plan.read(*inputs, accrual), ab.evaluate_design(*inputs, effect, accrual)

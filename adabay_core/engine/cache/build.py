@@ -16,13 +16,16 @@ from ...inputs.decision import RULES, SIDES
 from ...inputs.design import Design, DesignLike, as_design
 from ...inputs.prior import PriorLike, as_prior, with_external_control
 from ...inputs.scenario import Effect, Scenario, as_scenario
+from ...models.cells import TrialData
+from ...models.choice import model_of
 from ...models.model import Model
 from ...workers.memory import require_memory
 from ...workers.runner import run
 from ...workers.settings import Executor, Settings
 from ...workers.threads import on_threads
 from ..provenance import versions
-from ..samplers.trials import STREAM, Block, Trials, block_size, quantities
+from ..samplers.streams import STREAM
+from ..samplers.trials import Block, Trials, quantities
 from .cache import Cache, assemble, distinct_thresholds, statistics_at
 
 
@@ -64,7 +67,7 @@ def build_cache(
     design = as_design(design)
     prior = as_prior(prior, design)
     design = with_external_control(design, prior)
-    model, accrual = Model(design, prior), as_accrual(accrual, design)
+    model, accrual = model_of(design, prior), as_accrual(accrual, design)
     settings = Settings.read("simulate", n_trials, seed, cores, executor, False, progress)
     return fill_cache(model, accrual, as_scenario(effect, design, accrual), read_grid(threshold_grid, design), settings)
 
@@ -132,12 +135,13 @@ def fill_cache(
         "versions": versions(design.endpoint),
     }
     given = {"design": design, "prior": model.prior, "accrual": accrual, "threshold_grid": grid}
-    return assemble(provenance, block_size(design), arrays, given)
+    return assemble(provenance, trials.block_size, arrays, given)
 
 
 def _simulate(model: Model, trials: Trials, thresholds: Sequence[float], index: int) -> dict[str, Array]:
     """One block's arrays."""
     block, staircase, arrays = Block(trials, index), model.staircase, {}
+    everyone = np.ones((1, block.n), bool)
     for look in range(trials.design.n_looks):
         state = block.advance()
         row = {name: np.asarray(values, dtype=float) for name, values in quantities(state).items()}
@@ -149,8 +153,9 @@ def _simulate(model: Model, trials: Trials, thresholds: Sequence[float], index: 
             row |= {arm: np.asarray(state.statistics[arm][staircase.statistic], dtype=dtype) for arm in ARMS}
         data = model.estimated(state.statistics) if staircase is None else state.statistics
         row |= {f"effect_{name}": values for name, values in data.get("effect", {}).items()}
+        posterior = model.fit(TrialData.of_pair(data, block.n), block.streams.model(look))
         for number, threshold in enumerate(thresholds, 1):
-            row[f"prob{number}"] = model.favourable(data, threshold)
+            row[f"prob{number}"] = posterior.benefit(threshold, everyone)[0]
         if look == 0:
             arrays = {name: np.empty((trials.design.n_looks, block.n), array.dtype) for name, array in row.items()}
         if row.keys() != arrays.keys():

@@ -9,19 +9,20 @@ from ...base.errors import InputError
 from ...inputs.accrual import Accrual
 from ...inputs.conditions import Rules
 from ...inputs.decision import as_decision
+from ...inputs.measures import effect_thresholds
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario, as_scenario
-from ...models.model import Model
+from ...models.choice import model_of
 from ...rules.stopping import StoppingRule
-from ...workers.runner import run
 from ...workers.settings import Settings
+from ..assessor import Assessor
+from ..method import PILOT_TRIALS, assessor_of
+from ..needs import Needs
 from ..result.characteristics import OperatingCharacteristics
 from ..result.from_tally import characteristics
-from ..scorer import Scorer
-from ..shortcuts.lookup import Lookup
-from ..simulate import PILOT_TRIALS
-from ..tally import QUANTITIES, BlockResult, combine
+from ..simulate import Simulation
 from .cache import Cache, CacheView
+from .stored import ByStoredPosteriors, CachedTrials
 
 
 def plan_on(view: CacheView, decision: Any) -> Plan:
@@ -32,7 +33,7 @@ def plan_on(view: CacheView, decision: Any) -> Plan:
             "The decision has stop_enrolment, but a cache holds no outcomes of the patients who were pending at a "
             "look. Use evaluate_design or optimise_design on the design itself."
         )
-    if plan.rules.predicts and Model(plan.design, plan.prior).predicts_itself:
+    if plan.rules.predicts and model_of(plan.design, plan.prior).simulates_predictions:
         raise InputError(
             f"The {plan.design.endpoint} endpoint simulates this predictive probability from all of a trial's data, "
             f"which a cache does not hold. Use evaluate_design or optimise_design on the design itself."
@@ -46,7 +47,7 @@ def _rules_held(view: CacheView, rules: Rules) -> tuple[Rules, list[str]]:
     """The rules, less any that only name a failure at the last look and need a threshold that the cache lacks."""
     for index, (side, conditions) in enumerate(rules.final):
         try:
-            for threshold in (x for condition in conditions for x in condition.thresholds if x is not None):
+            for threshold in (x for condition in conditions for x in effect_thresholds(condition.measure)):
                 view.name_of(threshold)
         except InputError:
             note = (
@@ -59,32 +60,25 @@ def _rules_held(view: CacheView, rules: Rules) -> tuple[Rules, list[str]]:
 
 def rescore(view: CacheView, decision: Any, settings: Settings) -> OperatingCharacteristics:
     """Operating characteristics from a cache."""
-    cache, plan, blocks = view.cache, plan_on(view, decision), view.blocks()
+    cache, plan = view.cache, plan_on(view, decision)
     rules, notes = _rules_held(view, plan.rules)
     stopping = StoppingRule(plan, rules=rules)
-    lookup: Lookup | StoppingRule | None = stopping if None in stopping.rules.thresholds() else None
-    if lookup and stopping.model.staircase is not None and stopping.model.staircase.monotone:
-        pilot = [view.data(stopping.model, look, slice(PILOT_TRIALS)) for look in range(len(view.looks))]
-        lookup = Lookup(stopping, pilot, cache.n_trials, settings.cores)
-
-    def score(index: int) -> BlockResult:
-        rows = blocks[index]
-        scorer = Scorer(stopping.rules, rows.stop - rows.start, settings.keep_trials)
-        for look in range(len(view.looks)):
-            if lookup is None:
-                stored: Any = functools.partial(view.probability, look=look, rows=rows)
-                verdicts = stopping.decide(look, stored, len(scorer.live))
-            else:
-                verdicts = lookup.verdicts(look, view.data(stopping.model, look, rows), scorer.live)
-            reported = {name: values for name in QUANTITIES if (values := view.column(name, look, rows)) is not None}
-            scorer.record(look, verdicts, reported, view.column("exhausted", look, rows))
-        return scorer.result
-
-    result = combine(run(score, len(blocks), settings, cache.design.endpoint, "Scoring"))
+    assessor: Assessor = ByStoredPosteriors(stopping)
+    if rules.predicts:  # which needs the data themselves
+        assessor = assessor_of(
+            stopping,
+            Needs.of(stopping),
+            lambda: [view.data(stopping.model, look, slice(PILOT_TRIALS)) for look in range(len(view.looks))],
+            attrs.evolve(settings, n_trials=cache.n_trials),
+        )
+    sampler = functools.partial(CachedTrials, view, stopping)
+    tally = Simulation(assessor, sampler, len(view.blocks()), keep_trials=settings.keep_trials).tally(
+        settings, "Scoring"
+    )
     whole = len(view.looks) == cache.design.n_looks
     notes += [] if whole else [f"The trials are those of a cache of {cache.design.n_looks} looks."]
     oc = characteristics(
-        stopping.plan, cache.effect, result, cache.n_trials, cache.seed, notes, scenario=scenario_of(cache)
+        stopping.plan, cache.effect, tally, cache.n_trials, cache.seed, notes, scenario=scenario_of(cache)
     )
     record = {"cache": cache.provenance, "look_subset": [look + 1 for look in view.looks]}
     return attrs.evolve(oc, provenance={**oc.provenance, "streams": cache.provenance["streams"], **record})

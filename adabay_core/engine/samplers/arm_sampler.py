@@ -10,19 +10,24 @@ from ...base.checks import show
 from ...contract import registry
 from ...contract.distributions import uniforms
 from ...contract.trials import Statistics, Truth
-from ...inputs.arms import Arms, cannot_serve
-from ...inputs.design import Design
+from ...inputs.adapter import Pair
+from ...inputs.arms import cannot_serve
 from ...inputs.prior import Prior
 from ..arm_totals import checked_total
 
 
 class ArmSampler:
-    """For one arm of a two-arm design and prior. ``arms`` are those of the whole trial."""
+    """For the arm of a pair."""
 
-    def __init__(self, design: Design, prior: Prior, arm: str, arms: Arms) -> None:
-        self._arms = arms
-        self._plugin, self._design, self._prior, self._arm = registry.get(design.endpoint), design, prior, arm
-        self._staircase = self._plugin.call("describe_staircase", design=design, prior=prior)
+    def __init__(self, pair: Pair, prior: Prior) -> None:
+        self._arms, self._design, self._prior, self._arm = (
+            pair.whole.trial_arms,
+            pair.design,
+            pair.prior(prior),
+            pair.role,
+        )
+        self._plugin = registry.get(pair.design.endpoint)
+        self._staircase = self._plugin.call("describe_staircase", design=self._design, prior=self._prior)
 
     def __call__(self, before: Statistics | None, added: Array, truth: Truth, rng: np.random.Generator) -> Statistics:
         """The arm's statistics once each trial has gained ``added`` more units."""

@@ -17,12 +17,12 @@ from ...inputs.accrual import Accrual
 from ...inputs.adapter import pair_of
 from ...inputs.design import Design
 from ...inputs.design_prior import DesignPrior
-from ...inputs.plan import Plan
 from ...inputs.prior import Prior
+from ...inputs.scenario import Scenario
 from ...workers.threads import checkpoint
-from ..null_arms import null_arms
 from ..tally import QUANTITIES
 from .arm_sampler import ArmSampler
+from .streams import Streams
 
 # Large enough that Python's share of the time is small, and small enough for the processor's caches.
 # Changing either number changes the results that a seed gives.
@@ -33,9 +33,6 @@ _PREDICTED_BLOCK_TRIALS = 256
 
 # A size that is summed look by look may differ from the plan by rounding.
 _SIZE_TOLERANCE = 1e-9
-
-#: Names the layout of the random streams. It changes whenever a seed would give other results.
-STREAM = "blocks-1"
 
 # Freeing one large array raises the size below which glibc keeps freed memory. Otherwise every look would hand its
 # arrays back to the system and fault them in again, which stalls all threads.
@@ -53,17 +50,14 @@ class TruthSource(Protocol):
         """The truth for ``n`` trials."""
 
 
+#: A scenario, or a design prior from which each trial draws its own.
+Truths = Scenario | DesignPrior
+
+
 def block_size(design: Design) -> int:
     """The number of trials in a full block. It depends on the design alone, never on the machine."""
     cost = design.description.trial_cost
     return max(1, min(_BLOCK_TRIALS, int(_BLOCK_COST / (design.n_looks if cost is None else cost(design)))))
-
-
-def stream(
-    seed: int, block: int, look: int, generator: type[np.random.Generator] = np.random.Generator
-) -> np.random.Generator:
-    """The generator for one look, counted from 1, of one block. Look 0 draws the truth."""
-    return generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(block, look))))
 
 
 @attrs.frozen
@@ -93,15 +87,16 @@ class Trials:
     @property
     def n_blocks(self) -> int:
         """The number of blocks."""
-        return -(-self.n_trials // self._block_size)
+        return -(-self.n_trials // self.block_size)
 
     def rows(self, block: int) -> range:
         """The trials of a block."""
-        size = self._block_size
+        size = self.block_size
         return range(block * size, min((block + 1) * size, self.n_trials))
 
     @functools.cached_property
-    def _block_size(self) -> int:
+    def block_size(self) -> int:
+        """The number of trials in a full block."""
         return min(block_size(self.design), _PREDICTED_BLOCK_TRIALS if self.is_predicted else _BLOCK_TRIALS)
 
 
@@ -114,15 +109,10 @@ class Block:
         self._staircase = trials.staircase
         self._state: State | None = None
         self.n = len(trials.rows(index)) if n is None else n
+        self.streams = Streams(trials.seed, index, trials.generator)
         # Making the streams one after another is several times quicker than making each between two looks.
-        self._streams = [
-            stream(trials.seed, index, look, trials.generator) for look in range(trials.design.n_looks + 1)
-        ]
-        self.truth = trials.truth_source.draw(self._streams[0], self.n)
-
-    def null_trials(self, plan: Plan) -> Array | None:
-        """If each trial draws its own truth: those in which a success would be false."""
-        return null_arms(plan, {"t": self.truth})["t"] if isinstance(self._trials.truth_source, DesignPrior) else None
+        self._streams = [self.streams.stage(look) for look in range(trials.design.n_looks)]
+        self.truth = trials.truth_source.draw(self.streams.truth(), self.n)
 
     def advance(self, live: Array | None = None) -> State:
         """Simulate the next look of the live trials, or of all."""
@@ -130,7 +120,7 @@ class Block:
         self._look += 1
         trials, mask = self._trials, np.ones(self.n, bool) if live is None else live.copy()
         step = Step(trials.design, trials.seen_prior, trials.accrual, self._look, mask, self._is_predicted)
-        rng = self._streams[self._look]
+        rng = self._streams[self._look - 1]
         if trials.design.trial_arms.is_single:
             state = self._single_arm(step, rng)
         else:
@@ -159,9 +149,7 @@ class Block:
             check_state(self._plugin, "simulate_arms", state, ["t"], self.n)
             return state
         before = None if self._state is None else self._state.statistics["t"]
-        treatment = ArmSampler(design, prior, "t", design.trial_arms)(
-            before, widened(np.full(self.n, step.added())), self.truth, rng
-        )
+        treatment = ArmSampler(pair_of(design), prior)(before, widened(np.full(self.n, step.added())), self.truth, rng)
         if staircase is None:
             return State({"t": treatment})
         control = {staircase.size: 0, staircase.statistic: np.zeros_like(treatment[staircase.statistic])}

@@ -16,6 +16,9 @@ from ...contract.compilation import kernel
 from ...models.data import Data
 from ...rules.stopping import StoppingRule
 from ...rules.verdicts import EFFICACY, FUTILITY
+from ..assessor import Assessment, ByModel
+from ..samplers.sampler import InterimData
+from ..samplers.streams import Streams
 
 _UNSURE = 4
 _MOST_ROWS = 2048
@@ -31,7 +34,7 @@ class Lookup:
     """Tables for each look, over the ranges that a pilot block of trials visited."""
 
     def __init__(self, stopping: StoppingRule, pilot: Sequence[Data], n_trials: int, cores: int) -> None:
-        self._stopping, self._staircase = stopping, stopping.model.require_staircase()
+        self.stopping, self._staircase = stopping, stopping.model.require_staircase()
         self._statistic, self._discrete = self._staircase.statistic, self._staircase.discrete
         # For real statistics, this balances the cost of the rows against that of the trials left in doubt.
         rows = min(_MOST_ROWS, 4 + n_trials // 8, _MOST_ROWS if self._discrete else 64 + math.isqrt(n_trials) // 2)
@@ -46,18 +49,20 @@ class Lookup:
             for look, data in enumerate(pilot)
         ]
 
-    def verdicts(self, look: int, data: Data, wanted: Array) -> Array:
-        """The verdicts of the wanted trials. Those of the others mean nothing."""
+    def assess(self, look: int, interim: InterimData, trials: Array, tested: Array, streams: Streams) -> Assessment:
+        """The verdicts of some trials. Those of the others mean nothing."""
         if (entry := self._tables[look]) is None:
-            return self._stopping.verdicts(look, data, wanted)
+            return ByModel(self.stopping).assess(look, interim, trials, tested, streams)
+        data = interim.data.pair("c", "t")
         dtype = np.int64 if self._discrete else np.float64
         control, treatment = (np.ascontiguousarray(data[arm][self._statistic], dtype=dtype) for arm in "ct")
-        verdicts = np.empty(len(wanted), np.uint8)
+        verdicts = np.empty(tested.shape, np.uint8)
         look_up, axes, table = entry
-        if look_up(control, treatment, wanted.view(np.uint8), axes, table, verdicts):
-            unsure = verdicts & _UNSURE > 0
-            verdicts[unsure] = self._stopping.verdicts(look, data, unsure)[unsure]
-        return verdicts
+        if look_up(control, treatment, trials.view(np.uint8), axes, table, verdicts[0]):
+            unsure = verdicts[0] & _UNSURE > 0
+            judged = ByModel(self.stopping).assess(look, interim, unsure, unsure[None], streams)
+            verdicts[0, judged.rows] = judged.verdicts[0, judged.rows]
+        return Assessment(verdicts)
 
     def _grid(self, look: int, seen: Array, rows: int) -> Array:
         low, high = float(seen.min()), float(seen.max())
@@ -65,8 +70,8 @@ class Lookup:
         if not self._discrete:
             margin = margin + 1e-9 * abs(low) or 1.0
             return np.linspace(low - margin, high + margin, rows)
-        top = self._stopping.sizes(look)[0] if self._staircase.kind == "bounded" else math.inf
-        top = top if self._stopping.sizes(look)[0] else 0
+        top = self.stopping.sizes(look)[0] if self._staircase.kind == "bounded" else math.inf
+        top = top if self.stopping.sizes(look)[0] else 0
         low, high = max(0, math.floor(low - margin - 3)), min(top, math.ceil(high + margin + 3))
         return np.arange(low, high + 1, math.ceil((high - low + 1) / rows), dtype=float)
 
@@ -77,15 +82,15 @@ class Lookup:
         """Tables for any rules. Each row has the verdict at the bottom, then each edge and the verdict above it."""
         listed = {look: grid for look, grid in grids.items() if self._lists_every_count(grid)}
         tables: list[tuple[Any, Array, Array] | None] = [None] * len(grids)
-        for look, (positions, verdicts) in self._stopping.edges(listed, cores).items():
+        for look, (positions, verdicts) in self.stopping.edges(listed, cores).items():
             table = np.empty((len(verdicts), 2 * verdicts.shape[1] - 1), np.int64)
             table[:, ::2], table[:, 1::2] = verdicts, np.floor(np.clip(positions, -(2**40), 2**40))
-            tables[look] = _by_edges, np.array([grids[look][0], self._stopping.model.sign], np.int64), table
+            tables[look] = _by_edges, np.array([grids[look][0], self.stopping.model.sign], np.int64), table
         return tables
 
     def _table(self, grid: Array, cuts: tuple[Array, Array], seen: Array) -> tuple[Any, Array, Array]:
         """The fastest kernel that suits these cuts, and its arguments."""
-        sign = self._stopping.model.sign
+        sign = self.stopping.model.sign
         if self._lists_every_count(grid):
             whole = np.column_stack([np.floor(np.clip(cut, -(2**40), 2**40)) for cut in cuts]).astype(np.int64)
             return _by_row, np.array([grid[0], sign], np.int64), whole

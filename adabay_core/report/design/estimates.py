@@ -6,7 +6,7 @@ import attrs
 
 from ...base.errors import InputError
 from ...display.numbers import percent, with_error
-from ...engine.method import evaluate
+from ...engine.evaluation import evaluate
 from ...engine.result.wording import describe_method
 from ...inputs.decision import RULES
 from ...inputs.scenario import arm_keys

@@ -1,29 +1,32 @@
 """Three simulated trials, look by look, with their data, probabilities and verdicts."""
 
 import itertools
-from collections.abc import Iterator, Mapping
-from typing import Any, cast
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+import attrs
 import numpy as np
 
+from ...base.arrays import Array
 from ...display.numbers import beside, number, settings, statement, words
-from ...engine.arms.evaluate import ArmTrials
-from ...engine.loop import follow
-from ...engine.samplers.fixed_arms import PendingBlock
-from ...engine.samplers.trials import Trials
-from ...inputs.conditions import BEST, WORST, Condition, Enrolled, is_predictive
-from ...inputs.scenario import Scenario
+from ...engine.assessor import Assessment
+from ...engine.loop import Turn
+from ...engine.method import simulation_of
+from ...engine.samplers.sampler import InterimData
+from ...inputs.conditions import Condition
+from ...inputs.design import Design
+from ...inputs.measures import BEST, Benefit, Ended, Predictive, Rank, effect_thresholds
 from ...inputs.wording import link_label, tail_label
-from ...models.data import Data
+from ...models.cells import Cell
 from ...rules.controls import late_arms
-from ...rules.decisions import UNDECIDED
-from ...rules.nested import predict
-from ...rules.stopping import StoppingRule
+from ...rules.decisions import measured
 from ...rules.verdicts import OUTCOME_OF, OUTCOMES, WAITS
+from ...workers.settings import Settings
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, sentences
 
 _SEEDS = (1, 2, 3)
+_ONE_TRIAL = Settings("simulate", n_trials=1, seed=0, cores=1, executor=None, keep_trials=False, progress=False)
 
 
 def section(subject: Subject) -> Iterator[Part]:
@@ -47,8 +50,13 @@ def section(subject: Subject) -> Iterator[Part]:
         scenario = scenarios[name]
         yield Heading(f"Trial {seed}, under the scenario {name}", 2)
         yield Paragraph(settings(scenario.values), "quiet")
-        table = _by_arm if subject.plan.follows_arms([scenario]) else _by_look
-        yield table(subject, scenario, seed)
+        run = simulation_of(subject.stopping, scenario, attrs.evolve(_ONE_TRIAL, seed=seed), in_full=True)
+        turns = [turn for turn in itertools.takewhile(_is_running, run.turns(run.sampler(0))) if turn.had[0]]
+        yield _table(*(_by_arm if run.follows_arms else _by_look)(subject, turns), seed)
+
+
+def _is_running(turn: Turn) -> bool:
+    return bool(turn.before.running[0])
 
 
 def _how_arms_close(subject: Subject) -> Iterator[str]:
@@ -56,11 +64,7 @@ def _how_arms_close(subject: Subject) -> Iterator[str]:
     decision = subject.plan.decision
     if not subject.design.trial_arms.are_several:
         return
-    if any(
-        item.threshold in (BEST, WORST)
-        for look in range(subject.design.n_looks)
-        for item in subject.plan.rules.at(look)
-    ):
+    if any(isinstance(measure, Rank) for measure in subject.plan.rules.measures()):
         yield (
             "P(best) and P(worst) are among the treatment arms that were open as the look began. Once an arm closes, "
             "the others are tested again at that look, so a verdict can rest on a value that is not shown."
@@ -73,48 +77,35 @@ def _table(header: list[str], rows: list[list[str]], seed: int) -> Table:
     return Table(header, rows, f"Example trial {seed}, look by look.", range(len(header)), key=f"example-{seed}")
 
 
-def _by_look(subject: Subject, scenario: Scenario, seed: int) -> Table:
-    stopping, plan, design = subject.stopping, subject.plan, subject.design
-    block = PendingBlock(Trials(design, plan.prior, plan.accrual, scenario, 1, seed), stopping, 0)
-    live, rows = np.ones(1, bool), []
-    for look in range(design.n_looks):
-        state, is_last = block.advance(live), look == design.n_looks - 1
-        if state.exhausted is not None and state.exhausted[0] and not is_last:
-            continue
-        data, measures = stopping.model.estimated(state.statistics), {}
-        for x in stopping.rules.thresholds(look):
-            if is_predictive(x) and stopping.model.predicts_itself:
-                levels = [item.level for item in stopping.rules.at(look) if item.threshold == x]
-                measures[x] = predict(stopping, state, look, cast(Any, x), live, levels, block.stream(x is not None))
-            else:
-                measures[x] = stopping.measure(data, x)
-        verdict = stopping.decide(look, measures.__getitem__, 1)[0]
-        outcome = OUTCOMES[OUTCOME_OF[verdict]].capitalize() if verdict or is_last else "Goes on"
-        label = str(look + 1) if state.time is None else f"{look + 1}\ntime {state.time[0]:.4g}"
-        cells = [*_data(subject, state.statistics), _probabilities(stopping, look, data, measures)]
-        rows.append([label, *cells, "Stops enrolling" if WAITS[verdict] else outcome])
-        if WAITS[verdict]:
-            rows.append(_final_analysis(subject, look, block.finished(live, live).statistics))
-        if verdict:
-            break
+def _by_look(subject: Subject, turns: Sequence[Turn]) -> tuple[list[str], list[list[str]]]:
+    design, rows = subject.design, []
+    for turn in turns:
+        time, verdict = turn.interim.quantities.get("time"), turn.assessment.verdicts[0, 0]
+        label = str(turn.look + 1) if time is None else f"{turn.look + 1}\ntime {time[0]:.4g}"
+        going = "Stops enrolling" if WAITS[verdict] else _outcome(verdict) if verdict else "Goes on"
+        rows.append(
+            [label, *_data(subject, turn.interim), _probabilities(subject, turn.assessment, turn.tested, 0), going]
+        )
+        if turn.final is not None and turn.final.waits[0]:
+            cells = [
+                *_data(subject, turn.final.interim),
+                _probabilities(subject, turn.final.assessment, turn.tested, 0),
+            ]
+            rows.append(["Final", *cells, _outcome(turn.verdicts[0])])
     arms = design.trial_arms
-    estimate = [] if plan.prior.effect is None else [f"{link_label(design).capitalize()}\n(standard error)"]
-    header = ["Look", *map(arms.title, arms.names), *estimate, "Probabilities", "Verdict"]
-    return _table(header, rows, seed)
+    estimate = [] if subject.plan.prior.effect is None else [f"{link_label(design).capitalize()}\n(standard error)"]
+    return ["Look", *map(arms.title, arms.names), *estimate, "Probabilities", "Verdict"], rows
 
 
-def _final_analysis(subject: Subject, look: int, statistics: Data) -> list[str]:
-    stopping = subject.stopping.on_finishing(look)
-    data = stopping.model.estimated(statistics)
-    measures = {x: stopping.measure(data, x) for x in stopping.rules.thresholds(0)}
-    outcome = OUTCOMES[OUTCOME_OF[stopping.decide(0, measures.__getitem__, 1)[0]]]
-    return ["Final", *_data(subject, statistics), _probabilities(stopping, 0, data, measures), outcome.capitalize()]
+def _outcome(verdict: int) -> str:
+    return OUTCOMES[OUTCOME_OF[verdict]].capitalize()
 
 
-def _data(subject: Subject, statistics: Data) -> list[str]:
-    cells = [_totals(subject, statistics[arm]) for arm in subject.design.trial_arms.names]
+def _data(subject: Subject, interim: InterimData) -> list[str]:
+    model = subject.stopping.model
+    cells = [_totals(subject, interim.data.cells[Cell(arm)]) for arm in subject.design.trial_arms.names]
     if subject.plan.prior.effect is not None:
-        found = subject.stopping.model.estimated(statistics)["effect"]
+        found = model.estimated(model.pair_data(interim.data, "t"))["effect"]
         cells.append(f"{found['estimate'][0]:.3g} ({found['standard_error'][0]:.3g})")
     return cells
 
@@ -126,66 +117,55 @@ def _totals(subject: Subject, statistics: Mapping[str, Any]) -> str:
     return "\n".join(f"{words(name)} {value}" for name, value in shown.items()) or "-"
 
 
-def _probabilities(stopping: StoppingRule, look: int, data: Data, measures: Mapping[Any, Any]) -> str:
-    """What each of a look's criteria reads, as the rules state it. With no rule, it is the probability of the claim."""
-    design, lines = stopping.plan.design, {}
-    # A predictive criterion is settled at the last look, where a level outside 0 to 1 stands in for it.
-    conditions = [item for rule in stopping.rules.tested(look).values() for item in rule if -1 < item.level < 2]
-    for condition in conditions:
-        measure = float(condition.measure(measures)[0])
-        is_rough = is_predictive(condition.threshold) and stopping.model.predicts_itself
-        lines[_name(stopping, condition)] = f"about {measure:.3f}" if is_rough else _reading(condition, measure)
-    if not conditions:
-        claim = float(stopping.measure(data, design.delta_null)[0])
-        lines[tail_label(design, design.delta_null, True)] = beside(claim, 1)
+def _probabilities(subject: Subject, assessment: Assessment, tested: Array, comparison: int) -> str:
+    """What each criterion first read, as the rules state it. With no rule, it is the probability of the claim."""
+    design, first = subject.design, dict[tuple[str, Condition], float]()
+    for reading in assessment.readings:
+        if not isinstance(reading.condition.measure, Ended):
+            first.setdefault((reading.rule, reading.condition), float(reading.values[comparison, 0]))
+    if not first and assessment.posterior is not None:
+        arms = design.trial_arms
+        claim = Condition(Benefit(design.delta_null) if arms.has_control or arms.is_single else BEST, 1, True)
+        first["", claim] = float(measured(claim.measure, assessment.posterior, tested, 1)[comparison, 0])
+    lines = {_name(design, condition): _reading(subject, condition, value) for (_, condition), value in first.items()}
     return "\n".join(statement(name, value) for name, value in lines.items())
 
 
-def _name(stopping: StoppingRule, condition: Condition) -> str:
-    if is_predictive(condition.threshold):
-        return f"Predictive, {'with those enrolled' if isinstance(condition.threshold, Enrolled) else 'at full size'}"
-    return tail_label(stopping.plan.design, condition.threshold, condition.above)
+def _name(design: Design, condition: Condition) -> str:
+    measure = condition.measure
+    if isinstance(measure, Predictive):
+        return f"Predictive, {'with those enrolled' if measure.enrolled_only else 'at full size'}"
+    if isinstance(measure, Rank):
+        return "P(best)" if measure.is_best else "P(worst)"
+    low, *high = effect_thresholds(measure)
+    return tail_label(design, (low, high[0]) if high else low, condition.above)
 
 
-def _reading(condition: Condition, measure: float) -> str:
+def _reading(subject: Subject, condition: Condition, value: float) -> str:
     """A rule against the treatment is stated in the unfavourable tail."""
-    if condition.above or condition.is_interval or is_predictive(condition.threshold):
-        return beside(measure, condition.level)
-    return beside(1 - measure, 1 - condition.level)
+    if condition.is_predictive and subject.found.simulates_prediction:
+        return f"about {value:.3f}"
+    if condition.above or not isinstance(condition.measure, Benefit):
+        return beside(value, condition.level)
+    return beside(1 - value, 1 - condition.level)
 
 
-def _by_arm(subject: Subject, scenario: Scenario, seed: int) -> Table:
-    plan, design, arms, rows = subject.plan, subject.design, subject.design.trial_arms, []
-    for look in follow(ArmTrials(plan, scenario, 1, seed).setting(0, 1), 1):
-        if not look.had[0]:
-            continue
-        tested, readings = look.tested, {}
-        conditions = [item for rule in plan.rules.tested(look.number).values() for item in rule]
-        for item in conditions or [Condition(design.delta_null if arms.has_control else BEST, 1, True)]:
-            if item.threshold in (BEST, WORST):
-                is_lone = item.threshold == WORST and tested.sum() < 2  # an arm that is left alone is not the worst
-                found = (
-                    np.zeros(tested.shape) if is_lone else look.beliefs.precise_best(tested, item.threshold == WORST)
-                )
-                readings[f"P({item.threshold})"] = [beside(p, item.level) for p in found[:, 0]]
-                continue
-            if arms.has_control:
-                found = item.measure({x: look.beliefs.favourable(x, tested) for x in item.thresholds})  # type: ignore[arg-type]
-            else:
-                found = look.beliefs.within(tested, item.threshold[1])
-            values = np.broadcast_to(found, tested.shape)[:, 0]
-            readings[_name(subject.stopping, item)] = [_reading(item, p) for p in values]
-        for index, arm in enumerate(arms.names):
-            cells = [str(look.number + 1), arms.title(arm), _totals(subject, look.seen.data[arm]).replace("\n", ", ")]
-            if tested[index, 0]:
-                if arm in late_arms(design):
-                    controls = _totals(subject, look.seen.controls[arm]).replace("\n", ", ")
-                    cells[-1] += f"\nConcurrent controls: {controls}"
-                fate = look.given[index, 0]
-                going = "No verdict" if look.ends[0] else "Goes on"
-                said = "\n".join(statement(name, column[index]) for name, column in readings.items())
-                rows.append([*cells, said, going if fate == UNDECIDED else OUTCOMES[fate].capitalize()])
-            elif arms.has_control and index == 0:
+def _by_arm(subject: Subject, turns: Sequence[Turn]) -> tuple[list[str], list[list[str]]]:
+    design, arms, rows = subject.design, subject.design.trial_arms, []
+    for turn in turns:
+        data = turn.interim.data.cells
+        for comparison, arm in enumerate(arms.names, -arms.has_control):
+            cells = [str(turn.look + 1), arms.title(arm), _totals(subject, data[Cell(arm)]).replace("\n", ", ")]
+            if arm not in arms.treatments:
                 rows.append([*cells, "-", "-"])
-    header = ["Look", "Arm", "Data", "Probabilities", "Verdict"]
-    return _table(header, rows, seed)
+            elif turn.tested[comparison, 0]:
+                if arm in late_arms(design):
+                    controls = _totals(subject, data[Cell(arms.names[0], arm)]).replace("\n", ", ")
+                    cells[-1] += f"\nConcurrent controls: {controls}"
+                verdict, going = (
+                    turn.assessment.verdicts[comparison, 0],
+                    "Goes on" if turn.after.running[0] else "No verdict",
+                )
+                said = _probabilities(subject, turn.assessment, turn.tested, comparison)
+                rows.append([*cells, said, _outcome(verdict) if verdict else going])
+    return ["Look", "Arm", "Data", "Probabilities", "Verdict"], rows

@@ -9,7 +9,7 @@ import attrs
 from ...base.cautions import cautions_in
 from ...base.checks import canonical
 from ...display.numbers import percent, with_error
-from ...engine.method import evaluate_all
+from ...engine.evaluation import evaluate_all
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.wording import enrolment_unit
 from ...inputs.design import Design

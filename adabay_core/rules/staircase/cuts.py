@@ -8,12 +8,14 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from ...base.arrays import Array
 from ...base.checks import MAX_SIZE
 from ...contract.endpoint import Staircase
-from ...inputs.conditions import Condition, is_predictive
+from ...inputs.conditions import Condition
+from ...inputs.measures import Predictive, Within
 from ...models.data import Data
 from ...workers.threads import checkpoint, on_threads
 from .intervals import spans_above
@@ -27,8 +29,14 @@ _SHARE = 500
 _FARTHEST = {"unbounded": 10.0 * MAX_SIZE, "average": 1e100}
 
 
-#: If the last look's efficacy rule is a span, these measures are the predictive probabilities of passing each end.
-LOWER_END, UPPER_END = "lower end", "upper end"
+@attrs.frozen
+class SpanEnd:
+    """If the last look's efficacy rule is a span: the predictive probability of passing one of its ends."""
+
+    is_upper: bool
+
+
+LOWER_END, UPPER_END = SpanEnd(False), SpanEnd(True)
 
 
 class Request(NamedTuple):
@@ -77,7 +85,7 @@ class CutFinder:
     def _solve_all(self, requests: Sequence[Request]) -> None:
         groups = defaultdict(list)
         for request in requests:
-            groups[request.condition.threshold].append(request)
+            groups[request.condition.measure].append(request)
         for group in groups.values():
             rough = [item for item in group if self._lacks_guesses(item)]
             self._solve(
@@ -123,8 +131,8 @@ class CutFinder:
 
     def region(self, request: Request) -> Region:
         """Where a condition on the effect holds."""
-        if request.condition.is_interval:
-            return self.spans(request, *request.condition.threshold[:: self._sign])
+        if isinstance(request.condition.measure, Within):
+            return self.spans(request, *request.condition.measure.ends[:: self._sign])
         return beyond(self.find([request])[0], request.condition.above)
 
     def data(self, size_c: Any, size_t: Any, control: Array, treatment: Array) -> Data:
@@ -134,7 +142,7 @@ class CutFinder:
 
     def _key(self, request: Request) -> Hashable:
         context = self._context if _is_predictive(request) else None
-        return request.condition.threshold, request.condition.level, request.size_c, request.size_t, context
+        return request.condition.measure, request.condition.level, request.size_c, request.size_t, context
 
     def _unsolved(self, request: Request, key: Hashable = None) -> Request | None:
         if (solved := self._known.get(key or self._key(request))) is None:
@@ -169,14 +177,14 @@ class CutFinder:
             for values in zip(*((item.size_c, item.size_t, item.condition.level) for item in requests), strict=True)
         )
         control = np.concatenate([request.controls for request in requests])
-        threshold, kind = requests[0].condition.threshold, self._staircase.kind
+        measure, kind = requests[0].condition.measure, self._staircase.kind
         top = size_t.astype(float) if kind == "bounded" else np.full(len(control), _FARTHEST[kind])
         bottom = 0 * top if self._staircase.discrete else -top
 
         def probability(y: Array, items: Array) -> Array:
             checkpoint()
             treatment = self._sign * y + 0.0  # the addition turns -0.0 into 0.0
-            return self._measure(self.data(size_c[items], size_t[items], control[items], treatment), threshold)
+            return self._measure(self.data(size_c[items], size_t[items], control[items], treatment), measure)
 
         bounds = (bottom, top) if self._sign > 0 else (-top, -bottom)
         found = crossings(
@@ -189,7 +197,7 @@ class CutFinder:
 
 
 def _is_predictive(request: Request) -> bool:
-    return is_predictive(request.condition.threshold) or request.condition.threshold in (LOWER_END, UPPER_END)
+    return isinstance(request.condition.measure, Predictive | SpanEnd)
 
 
 def _positions(at: Array, controls: Array) -> Array:

@@ -24,6 +24,11 @@ def beyond(cut: Array, above: bool) -> Region:
     return [(cut, end) if above else (-end, cut)]
 
 
+def settled(holds: bool, n_rows: int) -> Region:
+    """Everywhere, or nowhere."""
+    return beyond(np.full(n_rows, np.inf if holds else -np.inf), above=False)
+
+
 def intersection(regions: Sequence[Region]) -> Region:
     """Where every one of them holds."""
     common = regions[0]

@@ -4,108 +4,65 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from ...engine import tally as column
-from ...engine.arms.counting import ArmCounts
-from ...engine.arms.evaluate import count_trials, evaluate_arms, without_non_binding
-from ...engine.method import evaluate
+from ...engine.method import tally_as_run, without_non_binding
+from ...engine.needs import Needs
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.from_tally import characteristics
-from ...engine.simulate import simulate
-from ...engine.tally import BlockResult
+from ...engine.tally import Tally
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario
-from ...rules.decisions import SUCCESS
 from ...rules.stopping import StoppingRule
+from ...rules.verdicts import OUTCOMES
 from ...workers.settings import Settings
 from .goals import ALL, ANY, Figure, family_wise_error
 
 
 class Runs:
-    """The scenarios are the nulls and, last, the alternative."""
+    """The scenarios are the nulls and, last, the alternative.
 
-    error_name = "family-wise error"
+    Where arms are followed, the error is the family-wise one, and ignoring non-binding rules takes a run of its own.
+    """
 
-    def __init__(self, scenarios: Sequence[Scenario], settings: Settings, tick: Callable[[], object]) -> None:
+    def __init__(
+        self, needs: Needs, scenarios: Sequence[Scenario], settings: Settings, tick: Callable[[], object]
+    ) -> None:
         self.scenarios, self._settings, self._tick = scenarios, attrs.evolve(settings, progress=False), tick
-        self._counted: dict[tuple[Plan, int, int], ArmCounts] = {}
-
-    @staticmethod
-    def confirm(plan: Plan, scenario: Scenario, settings: Settings) -> OperatingCharacteristics:
-        """A full evaluation."""
-        return evaluate_arms(plan, scenario, scenario.values, settings)
-
-    @staticmethod
-    def error_of(oc: OperatingCharacteristics) -> Figure:
-        """The figure of a full evaluation that the type I target concerns."""
-        return family_wise_error(oc)
-
-    def error(self, plan: Plan, null: int, as_run: bool, n: int) -> float:
-        """The family-wise error under one null, as run or else with non-binding rules ignored."""
-        return self._counts(plan if as_run else without_non_binding(plan), null, n).false / n
-
-    def power(self, plan: Plan, kind: str, n: int) -> float:
-        """The power of this kind, as run."""
-        counts = self._counts(plan, len(self.scenarios) - 1, n)
-        if kind == ALL:
-            return counts.complete / n
-        if kind == ANY:
-            return float(counts.tally[:, column.SUCCEEDED].sum() / n)
-        return float(counts.by_arm[plan.design.trial_arms.given.index(kind), SUCCESS] / n)
-
-    def mean(self, plan: Plan, scenario: int, quantity: str, n: int) -> float:
-        """An expectation, such as ``expected_sample_size``, as run."""
-        result = BlockResult(self._counts(plan, scenario, n).tally, {})
-        return getattr(characteristics(plan, self.scenarios[scenario].values, result, n, self._settings.seed), quantity)
-
-    def _counts(self, plan: Plan, scenario: int, n: int) -> ArmCounts:
-        key = plan, scenario, n
-        if key not in self._counted:
-            settings = attrs.evolve(self._settings, n_trials=n)
-            self._counted[key] = count_trials(plan, self.scenarios[scenario], settings, selects=False)
-            self._tick()
-        return self._counted[key]
-
-
-class DirectRuns:
-    """The same for one treatment at a fixed ratio, where no cache can serve. One run gives both kinds of error."""
-
-    error_name = "type I error"
-
-    def __init__(self, scenarios: Sequence[Scenario], settings: Settings, tick: Callable[[], object]) -> None:
-        self.scenarios, self._settings, self._tick = scenarios, attrs.evolve(settings, progress=False), tick
-        self._results: dict[tuple[Plan, int, int], BlockResult] = {}
+        self._needs, self.error_name = needs, "family-wise error" if needs.follows_arms else "type I error"
+        self._tallies: dict[tuple[Plan, int, int], Tally] = {}
         self._stopping: StoppingRule | None = None
 
-    @staticmethod
-    def confirm(plan: Plan, scenario: Scenario, settings: Settings) -> OperatingCharacteristics:
-        """A full evaluation."""
-        return evaluate(StoppingRule(plan), scenario, settings)
-
-    @staticmethod
-    def error_of(oc: OperatingCharacteristics) -> Figure:
+    def error_of(self, oc: OperatingCharacteristics) -> Figure:
         """The figure of a full evaluation that the type I target concerns."""
-        return Figure(oc.alpha, oc.standard_error["alpha"])
+        return family_wise_error(oc) if self._needs.follows_arms else Figure(oc.alpha, oc.standard_error["alpha"])
 
     def error(self, plan: Plan, null: int, as_run: bool, n: int) -> float:
-        """The type I error under one null, as run or else with non-binding rules ignored."""
-        return float(self._result(plan, null, n).tally[:, column.SUCCEEDED if as_run else column.CROSSED].sum() / n)
+        """That error under one null, as run or else with non-binding rules ignored."""
+        if self._needs.follows_arms:
+            return float(self._tally(plan if as_run else without_non_binding(plan), null, n).false_success.sum() / n)
+        tally = self._tally(plan, null, n)
+        return float((tally.succeeded if as_run else tally.crossed).sum() / n)
 
     def power(self, plan: Plan, kind: str, n: int) -> float:
-        """The power, as run. With one treatment, every kind is the same."""
-        return float(self._result(plan, len(self.scenarios) - 1, n).tally[:, column.SUCCEEDED].sum() / n)
+        """The power of this kind, as run. With one comparison, every kind is the same."""
+        tally = self._tally(plan, len(self.scenarios) - 1, n)
+        if kind == ANY or tally.arms is None:
+            return float(tally.succeeded.sum() / n)
+        if kind == ALL:
+            return float(tally.arms.complete[0] / n)
+        return float(tally.arms.outcomes[plan.design.trial_arms.given.index(kind), OUTCOMES.index("efficacy")] / n)
 
     def mean(self, plan: Plan, scenario: int, quantity: str, n: int) -> float:
         """An expectation, such as ``expected_sample_size``, as run."""
-        result = self._result(plan, scenario, n)
-        return getattr(characteristics(plan, self.scenarios[scenario].values, result, n, self._settings.seed), quantity)
+        tally, effect = self._tally(plan, scenario, n), self.scenarios[scenario].values
+        return getattr(characteristics(plan, effect, tally, n, self._settings.seed), quantity)
 
-    def _result(self, plan: Plan, scenario: int, n: int) -> BlockResult:
+    def _tally(self, plan: Plan, scenario: int, n: int) -> Tally:
         key = plan, scenario, n
-        if key not in self._results:
+        if key not in self._tallies:
             # Cuts are shared only at one schedule, since a plugin that predicts for itself reads its model's design.
             same = self._stopping is not None and self._stopping.plan.design == plan.design
             self._stopping = StoppingRule(plan, self._stopping if same else None)
             settings = attrs.evolve(self._settings, n_trials=n)
-            self._results[key] = simulate(self._stopping, self.scenarios[scenario], settings)
+            self._tallies[key] = tally_as_run(self._stopping, self.scenarios[scenario], settings, self._needs)
             self._tick()
-        return self._results[key]
+        return self._tallies[key]

@@ -8,10 +8,14 @@ import numpy as np
 from ...base.cautions import caution, gathered_warnings
 from ...base.checks import show
 from ...base.errors import InputError
+from ...engine.approximation import with_approximation_notes
+from ...engine.evaluation import simulate
+from ...engine.needs import Needs
 from ...engine.null_arms import null_arms
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import NullBoundary, feasible_parts, whose_value
 from ...evaluate.partial_nulls import describe_partial_null, is_higher, worst_partial_null
+from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario
 from ...rules.stopping import StoppingRule
 from ...workers.progress import counter
@@ -21,7 +25,7 @@ from ..optimiser.question import MARGINS, Answer, Question
 from ..winner_checks import error_name, nearby_controls, off_boundary, powerless_alternative
 from .goals import ALL, ANY, family_wise_error, misses, power_of
 from .roots import Precision
-from .runs import DirectRuns, Runs
+from .runs import Runs
 from .solver import Solver
 
 # So many trials show a faulty plugin or allocation function before any work.
@@ -34,16 +38,14 @@ _NEARBY_SHARE, _NEARBY_TRIALS = 1 / 20, 2_000
 _PARTIAL_SHARE, _PARTIAL_TRIALS, _NOISE = 1 / 5, 10_000, 3
 
 
-def answer_by_simulation(
-    question: Question, power: str, settings: Settings, kind: type[Runs] | type[DirectRuns]
-) -> tuple[Answer, list[str]]:
+def answer_by_simulation(question: Question, power: str, settings: Settings, needs: Needs) -> tuple[Answer, list[str]]:
     """The first design that is confirmed, or else the last that was found, with the targets that it misses."""
-    _check(question, power, settings, kind)
+    _check(question, power, settings, needs)
     *given, alternative = question.scenarios
     across, n = _across_range(question), settings.n_trials
     nulls, targets, fresh = [*given, *across], question.targets, settings
     with counter(settings, "Searching") as tick:
-        solver = Solver(question, power, kind([*nulls, alternative], settings, tick))
+        solver = Solver(question, power, runs := Runs(needs, [*nulls, alternative], settings, tick))
         with gathered_warnings(give=False):
             solver.approach(question.inside(MARGINS[0], n), n)
         plan = None
@@ -57,38 +59,45 @@ def answer_by_simulation(
                     raise
                 break  # a wider margin is out of reach, so the last design stands, with its miss
             fresh, powered = fresh.fresh(), None
-            results = [kind.confirm(plan, null, fresh) for null in nulls]
-            worst = max(results, key=kind.error_of)
-            if kind.error_of(worst).value <= targets.alpha:
-                powered = kind.confirm(plan, alternative, fresh)
-                if not misses(targets, kind.error_of(worst), power_of(powered, power), kind.error_name):
+            results = [_confirm(plan, null, fresh, needs) for null in nulls]
+            worst = max(results, key=runs.error_of)
+            if runs.error_of(worst).value <= targets.alpha:
+                powered = _confirm(plan, alternative, fresh, needs)
+                if not misses(targets, runs.error_of(worst), power_of(powered, power), runs.error_name):
                     break
     assert plan is not None
-    powered = powered or kind.confirm(plan, alternative, fresh)
-    missed = misses(targets, kind.error_of(worst), power_of(powered, power), kind.error_name)
+    powered = powered or _confirm(plan, alternative, fresh, needs)
+    missed = misses(targets, runs.error_of(worst), power_of(powered, power), runs.error_name)
     found = Answer(StoppingRule(plan), tuple(results[: len(given)]), worst, powered, fresh, ())
     partial = _unheld_partial_null(question, found, settings)
     found = attrs.evolve(found, partial_null=partial)
     return attrs.evolve(found, notes=_notes(question, found, missed, len(across))), missed
 
 
-def _check(question: Question, power: str, settings: Settings, kind: type[Runs] | type[DirectRuns]) -> None:
+def _confirm(plan: Plan, scenario: Scenario, settings: Settings, needs: Needs) -> OperatingCharacteristics:
+    """A full evaluation, by the search's own method."""
+    stopping = StoppingRule(plan)
+    oc = simulate(stopping, scenario, scenario.values, settings, needs)
+    return with_approximation_notes(oc, stopping, scenario)
+
+
+def _check(question: Question, power: str, settings: Settings, needs: Needs) -> None:
     if "timing" in question.vary:
         where = (
             "with several arms, random or adaptive allocation, or drift"
-            if kind is Runs
+            if needs.follows_arms
             else "where each candidate design must be simulated afresh"
         )
         raise InputError(
             f"vary includes 'timing', but {where}, the looks keep their fractions of the final size. Remove it, and "
             "search each schedule that you want to compare."
         )
-    if kind is Runs:
+    if needs.follows_arms:
         _check_arms(question, power)
     pilot = attrs.evolve(settings, n_trials=_PILOT_TRIALS, executor=None, progress=False)
     with gathered_warnings(give=False):
         for scenario in question.scenarios:
-            kind.confirm(question.plan, scenario, pilot)
+            _confirm(question.plan, scenario, pilot, needs)
 
 
 def _check_arms(question: Question, power: str) -> None:

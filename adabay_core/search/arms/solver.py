@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ...base.arrays import Array
 from ...base.errors import InputError
-from ...engine.arms.evaluate import without_non_binding
+from ...engine.method import without_non_binding
 from ...inputs.decision import Rule, criteria_in
 from ...inputs.plan import Plan
 from ..enrolment import cannot_hold
@@ -20,7 +20,7 @@ from ..targets import COSTS, Targets
 from ..tied_futility import with_tied_futility
 from .goals import ANY, power_in_words
 from .roots import Precision
-from .runs import DirectRuns, Runs
+from .runs import Runs
 from .sizes import Schedules
 
 # The early stages have these shares of the trials, but enough to expect this many false successes.
@@ -59,7 +59,7 @@ class Solver:
     The thresholds of ``stop_enrolment`` take either part if nothing else can, and are otherwise chosen by cost.
     """
 
-    def __init__(self, question: Question, power: str, runs: Runs | DirectRuns) -> None:
+    def __init__(self, question: Question, power: str, runs: Runs) -> None:
         self._question, self._power, self._runs = question, power, runs
         plan, vary, shape = question.plan, question.vary, question.shape
         self._futility_space = Space(plan, vary & {"futility"}, "free", per_look=False)

@@ -15,7 +15,7 @@ from ...display.axes import Axes
 from ...display.text import paragraph, with_notes
 from ...engine.cache.cache import Cache, CacheView
 from ...engine.cache.rescore import plan_on
-from ...engine.method import evaluate
+from ...engine.evaluation import evaluate
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.text import notes_of
 from ...inputs.cautions import cautions_about

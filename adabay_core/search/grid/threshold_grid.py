@@ -121,7 +121,7 @@ class ThresholdGrid:
         axes = [axis if with_futility or axis.side == 0 else attrs.evolve(axis, looks=()) for axis in self._axes]
         # A predictive probability depends on the last look's threshold, so each value of that needs its own pass.
         groups = [cells]
-        if None in plan_on(view, self.decision(0)).rules.thresholds():
+        if plan_on(view, self.decision(0)).rules.predicts_full_size:
             last = next(index for index, axis in enumerate(axes) if self._design.n_looks - 1 in axis.looks)
             groups = [cells[self._position(last, cells) == place] for place in range(self._shape[last])]
         means, stopping = np.empty((self.n_cells, 1 + len(names))), None

@@ -137,7 +137,7 @@ class Problem:
             return probit(spent[index]) - probit(crossed) - 1e-12 * (crossed > spent[index])
 
         # A predictive rule makes early looks depend on the last, so the looks are then solved again.
-        for _ in range(3 if None in space.base.rules.thresholds() else 1):
+        for _ in range(3 if space.base.rules.predicts_full_size else 1):
             for index, guess in enumerate(guesses):
                 # Where trials are too few to see so small an error, a look keeps near its nominal level.
                 least = -0.25 if spent[index] < self.surface.resolution else LEAST_Z - guess

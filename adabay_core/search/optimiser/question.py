@@ -11,7 +11,7 @@ from ...base.cautions import gathered_warnings
 from ...base.checks import show
 from ...base.errors import InputError
 from ...display.numbers import with_article
-from ...engine.method import evaluate_all
+from ...engine.evaluation import evaluate_all
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import is_within
 from ...inputs.plan import Plan

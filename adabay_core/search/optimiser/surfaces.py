@@ -12,7 +12,6 @@ from scipy.special import ndtr, ndtri
 
 from ...base.arrays import Array
 from ...contract.compilation import kernel
-from ...engine import tally as column
 from ...engine.cache.build import fill_cache
 from ...engine.cache.cache import Cache, CacheView
 from ...engine.result.from_tally import stops_by_size
@@ -23,7 +22,7 @@ from ...inputs.conditions import Condition
 from ...inputs.decision import SIDES
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario
-from ...models.model import Model
+from ...models.choice import model_of
 from ...rules.stopping import StoppingRule
 from ...workers.blas import blas_threads
 from ...workers.settings import Settings
@@ -79,12 +78,12 @@ class ExactSurface:
         with blas_threads(self.cores):
             tally = recursion.run().tally
         if self.cost == "enrolled":  # waiting for outcomes enrols nobody
-            design, stops = plan.design, tally[:, column.SUCCEEDED] + tally[:, column.FAILED]
+            design, stops = plan.design, tally.ended
         else:
             design, stops = stops_by_size(plan, tally)
         planned = timeline(design, None if self.cost == "size" else plan.accrual)[self.cost].mean
         saved = stops @ (planned[-1] - planned)
-        return Outcome(tally[:, column.CROSSED].cumsum(), tally[:, column.SUCCEEDED].sum(), planned[-1] - saved)
+        return Outcome(tally.crossed.cumsum(), tally.succeeded.sum(), planned[-1] - saved)
 
 
 class SimulatedSurface:
@@ -102,7 +101,7 @@ class SimulatedSurface:
     def prepare(self, sizes: Sequence[float]) -> None:
         """Simulate trials with a look at each of these sizes, which schedules can then share."""
         plan, self._caches, self._gathered = self._plan, [], {}
-        model = Model(plan.design.with_schedule(sizes), plan.prior)
+        model = model_of(plan.design.with_schedule(sizes), plan.prior)
         grid = dict.fromkeys(SIDES, plan.rules.without_final().effect_thresholds())
         self._caches = [fill_cache(model, plan.accrual, item, grid, self._settings) for item in self._scenarios]
         # Few distinct probabilities mean that the data are discrete.
@@ -114,7 +113,7 @@ class SimulatedSurface:
         schedule, rules = plan.design.schedule, plan.rules
         if not (self._caches and set(schedule) <= set(self._caches[0].design.schedule)):
             self.prepare(schedule)
-        key = schedule, rules.efficacy[-1] if None in rules.thresholds() else None
+        key = schedule, rules.efficacy[-1] if rules.predicts_full_size else None
         if self._gathered.get(scenario, [None])[0] != key:
             cache = self._caches[scenario]
             view = CacheView(cache, [cache.design.schedule.index(size) for size in schedule])

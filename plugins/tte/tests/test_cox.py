@@ -90,7 +90,9 @@ ACCRUALS = [
 
 @pytest.mark.parametrize("accrual", ACCRUALS)
 @pytest.mark.parametrize("options", [{}, {"shape": 0.3, "delay": 1}])
-def test_the_risk_sets_of_arms_and_cohorts_are_those_of_the_patients(accrual, options):
+def test_the_risk_sets_of_arms_and_cohorts_are_those_of_the_patients(accrual, options, monkeypatch):
+    # Simulated times are exact, however close. Only recorded ones are merged where they differ by rounding.
+    monkeypatch.setattr(cox, "with_near_ties_merged", lambda times: times)
     accrual = ab.set_accrual(**accrual)
     truth = hooks.read_scenario({"lambda_c": 0.2, "lambda_t": 0.1, **options}, COX, accrual)
     state, n, rng = None, 4, np.random.default_rng(1)

@@ -6,7 +6,7 @@ through the total so far: it is the predictive distribution of the belief's post
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -16,7 +16,9 @@ from ....base.arrays import Array
 from ....base.errors import InputError
 from ....contract.distributions import Counts
 from ....contract.trials import Truth
-from ....models.model import Components, Model
+from ....models.arm_posterior import Components
+from ....models.conjugate import ConjugateModel
+from ....models.model import Model
 from ....priors.mixture import Mixture
 from ....workers.threads import checkpoint
 from ...arm_totals import checked_total
@@ -58,7 +60,9 @@ class Chain:
     def posterior(self, size: float, statistics: Array) -> Components:
         """The belief after these data, with an entry for each."""
         staircase, n = self.model.require_staircase(), len(statistics)
-        components = self.model.update(self.arm, {staircase.size: size, staircase.statistic: statistics})
+        components = cast(ConjugateModel, self.model).update(
+            self.arm, {staircase.size: size, staircase.statistic: statistics}
+        )
         return [
             (np.broadcast_to(weight, n), {name: np.broadcast_to(x, n).astype(float) for name, x in values.items()})
             for weight, values in components

@@ -9,8 +9,9 @@ from ....base.arrays import Array
 from ....base.checks import ARMS
 from ....contract.family import tail_of
 from ....inputs.plan import Plan
+from ....models.arm_posterior import Components
+from ....models.conjugate import ConjugateModel
 from ....models.data import select
-from ....models.model import Components, Model
 from ....workers.threads import checkpoint
 from .design_prior_chain import Chain
 
@@ -59,7 +60,9 @@ class _Tail:
             arm: [(weight[points[arm]], select({arm: values}, points[arm])[arm]) for weight, values in components]
             for arm, components in self._posteriors.items()
         }
-        return Model(self._plan.design, self._plan.prior).mixture_tail(arms, self._threshold, self._upper, len(rows))
+        return ConjugateModel(self._plan.design, self._plan.prior).mixture_tail(
+            arms, self._threshold, self._upper, len(rows)
+        )
 
     def _against_a_number(self, arm: str) -> Array:
         """The other arm is fixed, so the effect passes the threshold where this arm's parameter passes one value."""

@@ -12,9 +12,9 @@ from ....base.arrays import Array
 from ....base.checks import ARMS
 from ....contract.distributions import Counts
 from ....contract.trials import Truth
-from ....inputs.conditions import is_predictive
 from ....inputs.decision import RULES
 from ....inputs.design_prior import EffectBelief
+from ....models.conjugate import ConjugateModel
 from ....models.model import Model
 from ....priors.mixture import Mixture
 from ....rules.staircase.regions import Edges
@@ -23,8 +23,8 @@ from ....rules.verdicts import EFFICACY, OUTCOME_OF, OUTCOMES, VERDICTS, WAITS
 from ....workers.blas import blas_threads
 from ....workers.progress import with_progress
 from ....workers.settings import Settings
-from ... import tally as column
 from ...null_arms import null_arms
+from ...tally import Tally
 from ..probe import require_planned_sizes
 from .design_prior_chain import Chain
 from .design_prior_null import null_mass
@@ -50,7 +50,7 @@ def exact_assurance(
         if not any(chain.belief for chain in chains.values()):
             result = Recursion(stopping, typical).run()
             is_null = null_arms(stopping.plan, {"t": typical})["t"]
-            result.tally[:, column.FALSE_SUCCESS] = result.tally[:, column.SUCCEEDED] * is_null
+            result.tally.false_success = result.tally.succeeded * is_null
             return result
         if stopping.model.require_staircase().discrete:
             return ExactResult(_Lattice(stopping, chains).tally(settings), TRUNCATION)
@@ -73,7 +73,7 @@ def _chain(stopping: StoppingRule, arm: str, beliefs: Mapping[str, Any], typical
     if not isinstance(true, Counts) and design.sigma is not None:
         # The belief learns from the true spread of the outcomes, which may not be the one that the analysis assumes.
         design = attrs.evolve(design, options={**design.options, "sigma": true.sd / math.sqrt(size)})
-    believing = Model(design, attrs.evolve(model.prior, arms=dict.fromkeys(ARMS, source), effect=None))
+    believing = ConjugateModel(design, attrs.evolve(model.prior, arms=dict.fromkeys(ARMS, source), effect=None))
     believing.staircase = model.staircase
     chain = attrs.evolve(chain, model=believing, belief=source, truth=Truth(typical.parameter, {}))
     plain = chain.at_truth(size)
@@ -116,7 +116,7 @@ def _steps(stopping: StoppingRule, arm: str) -> list[tuple[float, float]]:
 
 def _is_settled(stopping: StoppingRule, look: int) -> bool:
     """With nothing pending, a predictive rule is the final rule itself, and a cut must not be applied twice."""
-    predicts = any(is_predictive(item.threshold) for item in stopping.rules.stop_enrolment[look])
+    predicts = any(item.is_predictive for item in stopping.rules.stop_enrolment[look])
     return predicts and stopping.sizes(look) == stopping.on_finishing(look).sizes(0)
 
 
@@ -127,7 +127,7 @@ def _finest_detail(stopping: StoppingRule, chain: Chain) -> float:
     return unit * math.sqrt(min(sizes, default=1.0))
 
 
-def _refined(stopping: StoppingRule, chains: Mapping[str, Chain], settings: Settings) -> Array:
+def _refined(stopping: StoppingRule, chains: Mapping[str, Chain], settings: Settings) -> Tally:
     """Steep or bent cuts need more points on the control's axis. Two interleaved lattices show if it has enough."""
     if any(old == new > 0 for old, new in _steps(stopping, "t")):
         raise NotExact("Exact assurance for a mean needs new outcomes on treatment at every step.")
@@ -141,8 +141,8 @@ def _refined(stopping: StoppingRule, chains: Mapping[str, Chain], settings: Sett
             _Lattice(stopping, {"c": attrs.evolve(control, offset=offset), "t": treatment}).tally(settings)
             for offset in (0.0, 0.5)
         )
-        if np.abs(first - second).sum(axis=0).max() < _SETTLED:
-            return (first + second) / 2
+        if np.abs(np.subtract(first.chances, second.chances)).sum(axis=1).max() < _SETTLED:
+            return first.merged(second, lambda one, other: (one + other) / 2)
         control = attrs.evolve(control, spacing=control.spacing / 2)
 
 
@@ -172,31 +172,32 @@ class _Lattice:
                 f"and {work:.0e} multiplications."
             )
 
-    def tally(self, settings: Settings) -> Array:
+    def tally(self, settings: Settings) -> Tally:
         """Carry the mass from look to look."""
         stopping, rules, n_looks = self._stopping, self._stopping.rules, self._stopping.plan.design.n_looks
-        tally, masses = np.zeros((n_looks, column.COLUMNS)), [np.ones((1, 1))]
+        tally, masses = Tally.empty(n_looks), [np.ones((1, 1))]
         for look in with_progress(range(n_looks), n_looks, settings, "Summing"):
-            last, row, sizes = look == n_looks - 1, tally[look], stopping.sizes(look)
+            last, sizes = look == n_looks - 1, stopping.sizes(look)
             masses = self._advance(masses, stopping.sizes(look - 1) if look else (0, 0), sizes)
             if len(masses) == 1 and not (rules.binding or last) and rules.tested(look).keys() & set(RULES[1:]):
                 masses.append(masses[0].copy())  # the trial that ignores its non-binding rules
             mask = self._mask(stopping, look)
-            row[column.FALSE_SUCCESS] = self._null_mass(_part(mask, masses[0], _SUCCEEDS), sizes)
-            finished = self._finish(look, mask, masses, row) if rules.stop_enrolment[look] else []
-            remove_stops(mask, masses, finished, last, row)
-        tally[-1, column.FAILED] += masses[0].sum()
-        return tally.clip(0)
+            tally.false_success[look] = self._null_mass(_part(mask, masses[0], _SUCCEEDS), sizes)
+            finished = self._finish(look, mask, masses, tally) if rules.stop_enrolment[look] else []
+            remove_stops(mask, masses, finished, tally, look)
+        tally.failed[-1] += masses[0].sum()
+        tally.clip()
+        return tally
 
-    def _finish(self, look: int, mask: Mask, masses: list[Array], row: Array) -> list[Array]:
-        """How the trials that stop enrolling end. Their false successes are added to the tally's row."""
+    def _finish(self, look: int, mask: Mask, masses: list[Array], tally: Tally) -> list[Array]:
+        """How the trials that stop enrolling end. Their false successes are added to the tally."""
         stopping, sizes = self._stopping.on_finishing(look), self._stopping.sizes(look)
         waiting = [_part(mask, mass, waits) for mass, waits in zip(masses, (WAITS, WAITS_IF_IGNORING), strict=False)]
         if _is_settled(self._stopping, look):
-            row[column.FALSE_SUCCESS] += self._null_mass(waiting[0], sizes)
+            tally.false_success[look] += self._null_mass(waiting[0], sizes)
             return [np.bincount([0], [mass.sum()], len(OUTCOMES)) for mass in waiting]
         complete, final = self._advance(waiting, sizes, stopping.sizes(0)), self._mask(stopping, 0)
-        row[column.FALSE_SUCCESS] += self._null_mass(_part(final, complete[0], _SUCCEEDS), stopping.sizes(0))
+        tally.false_success[look] += self._null_mass(_part(final, complete[0], _SUCCEEDS), stopping.sizes(0))
         return [np.bincount(OUTCOME_OF, final.remove(mass, VERDICTS >= 0)) for mass in complete]
 
     def _advance(self, masses: list[Array], before: tuple[float, float], after: tuple[float, float]) -> list[Array]:

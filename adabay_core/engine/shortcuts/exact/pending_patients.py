@@ -8,13 +8,11 @@ import numpy as np
 from ....base.arrays import Array
 from ....base.checks import ARMS
 from ....contract.trials import Truth
-from ....inputs.conditions import is_predictive
 from ....rules.staircase.regions import Edges
 from ....rules.stopping import StoppingRule
-from ....rules.verdicts import COVERED, EFFICACY, OUTCOME_OF, OUTCOMES, STOP_ENROLMENT, VERDICTS, WAITS
-from ... import tally as column
+from ....rules.verdicts import EFFICACY, OUTCOME_OF, OUTCOMES, STOP_ENROLMENT, VERDICTS, WAITS
 from ...arm_totals import checked_total
-from ...estimates import Estimator
+from .estimates import LatticeEstimator
 from .lattice import Walk
 from .masks import Edge, Mask
 
@@ -25,7 +23,7 @@ WAITS_IF_IGNORING = VERDICTS & (EFFICACY | STOP_ENROLMENT) == STOP_ENROLMENT
 class PendingPatients:
     """One look's further step: from the totals that it sees, to those of all who have entered by it."""
 
-    def __init__(self, stopping: StoppingRule, truth: Truth, look: int, estimator: Estimator | None) -> None:
+    def __init__(self, stopping: StoppingRule, truth: Truth, look: int, estimator: LatticeEstimator | None) -> None:
         self._estimator = estimator
         self._look, self._discrete = look, stopping.model.require_staircase().discrete
         model, now, entered = stopping.model, stopping.sizes(look), stopping.on_finishing(look).sizes(0)
@@ -38,9 +36,7 @@ class PendingPatients:
             )
             self._distributions[arm] = [before, after], [before, pending]
         # With nothing pending, a predictive rule is the final rule itself, and a cut must not be applied twice.
-        self._settled = now == entered and any(
-            is_predictive(item.threshold) for item in stopping.rules.stop_enrolment[look]
-        )
+        self._settled = now == entered and any(item.is_predictive for item in stopping.rules.stop_enrolment[look])
 
     def pending(self, arm: str) -> Any:
         """The distribution of an arm's total over its pending patients."""
@@ -54,11 +50,11 @@ class PendingPatients:
         edge: Edge,
         mask: Mask,
         masses: Sequence[Array],
-        row: Array,
+        estimates: Array,
     ) -> list[Array]:
         """For the mass as run, and any that ignores non-binding rules: how the trials that wait here end.
 
-        Any estimates of the first are added to the tally's ``row``.
+        Any estimates of the first are added to ``estimates``.
         """
         stopping = stopping.on_finishing(self._look)
         steps = {
@@ -83,24 +79,9 @@ class PendingPatients:
                 sums: tuple[Mask, Array, Array] = (
                     (mask, mass, waits) if self._settled else (final, complete, VERDICTS >= 0)
                 )
-                row[column.ESTIMATES] += ending_sums(self._estimator, *sums, stopping.sizes(0), statistics)
+                estimates += self._estimator.sums(*sums, stopping.sizes(0), statistics)
             if self._settled:
                 found.append(np.bincount([0], [waiting.sum()], len(OUTCOMES)))
             else:
                 found.append(np.bincount(OUTCOME_OF, final.remove(complete, VERDICTS >= 0)))
         return found
-
-
-def ending_sums(
-    estimator: Estimator,
-    mask: Mask,
-    mass: Array,
-    ends: Array,
-    sizes: tuple[float, float],
-    statistics: tuple[Array, Array],
-) -> Array:
-    """The sums for the estimates, over the part of a mass whose verdict ends the trial."""
-    ending = mass.copy()
-    mask.remove(ending, ~ends)
-    covered = mask.remove(mass.copy(), ends)[VERDICTS & COVERED > 0].sum()
-    return estimator.lattice_sums(ending, sizes, *statistics, covered)

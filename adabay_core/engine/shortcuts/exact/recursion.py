@@ -28,13 +28,14 @@ from ....rules.stopping import StoppingRule
 from ....rules.verdicts import COVERED, EFFICACY, FUTILITY, OUTCOME_OF, STOP_ENROLMENT, VERDICTS, WAITS
 from ....workers.blas import one_blas_thread
 from ....workers.threads import checkpoint
-from ... import tally as column
 from ...arm_totals import checked_total
-from ...estimates import Estimator
+from ...estimates import N_SUMS, covering, effect_to_estimate
+from ...tally import Tally
+from .estimates import LatticeEstimator
 from .lattice import Walk, gaussian_window
 from .masks import Edge, Mask
 from .panels import Cuts, Panels
-from .pending_patients import PendingPatients, ending_sums
+from .pending_patients import PendingPatients
 
 #: The most probability that a lattice may leave out.
 TRUNCATION = 1e-11
@@ -65,7 +66,7 @@ class TooLarge(NotExact):
 class ExactResult(NamedTuple):
     """A tally of probabilities, and a bound on the mass that it leaves out."""
 
-    tally: Array
+    tally: Tally
     truncated_mass: float
 
 
@@ -84,10 +85,12 @@ class Recursion:
         estimates: bool = False,
     ) -> None:
         require_exact(stopping)
-        self._estimator = Estimator.of(stopping.model, truth) if estimates else None
+        self._estimator = (
+            LatticeEstimator(stopping.model, effect_to_estimate(stopping.plan.design, truth)) if estimates else None
+        )
         if self._estimator:
             stopping = StoppingRule(
-                stopping.plan, stopping, attrs.evolve(stopping.rules, covered=self._estimator.covering)
+                stopping.plan, stopping, attrs.evolve(stopping.rules, covered=covering(self._estimator.effect))
             )
         self.stopping, self._discrete = stopping, stopping.model.require_staircase().discrete
         self._sizes = stopping.plan.design.arm_sizes
@@ -157,7 +160,7 @@ class Recursion:
         while change > _SETTLED:
             spacing, previous = {**spacing, "t": spacing["t"] / 2}, result
             result = self._on_panels(self._lay_out(spacing), watch)
-            change = np.abs(result.tally - previous.tally)[:, : column.OVERLAPPED].max()
+            change = result.tally.largest_gap(previous.tally)
         return result
 
     def _with_pending(self, spacing_c: float, idle: bool, watch: Callable[..., Iterable[int]]) -> ExactResult:
@@ -212,7 +215,7 @@ class Recursion:
         self, walks: dict[str, Walk], control: Walk | Panels, cuts: Cuts, watch: Callable[..., Iterable[int]]
     ) -> ExactResult:
         rules = self.stopping.rules
-        tally = np.zeros((len(cuts), column.COLUMNS))
+        tally, estimates = Tally.empty(len(cuts)), np.zeros(N_SUMS)
         # The trial as run and, once a non-binding rule has stopped some of it, the trial that ignores that rule.
         masses = [np.ones((1, 1))]
         for look in watch(range(len(cuts))):
@@ -221,10 +224,12 @@ class Recursion:
             last = look == len(cuts) - 1
             if len(masses) == 1 and not (rules.binding or last) and rules.tested(look).keys() & set(RULES[1:]):
                 masses.append(masses[0].copy())
-            mask, row = Mask(cuts[look], masses[0].shape[1], self._edge), tally[look]
+            mask = Mask(cuts[look], masses[0].shape[1], self._edge)
             finished = []
             if look in self._waiting:
-                finished = self._waiting[look].outcomes(self.stopping, walks, self._tail, self._edge, mask, masses, row)
+                finished = self._waiting[look].outcomes(
+                    self.stopping, walks, self._tail, self._edge, mask, masses, estimates
+                )
             if self._estimator:
                 places = control.places[look] if isinstance(control, Panels) else np.array(control.windows[look])
                 statistics = (
@@ -232,38 +237,37 @@ class Recursion:
                     np.array(walks["t"].windows[look]) * self._per_step("t", walks["t"], look),
                 )
                 ends = VERDICTS >= 0 if last else _STOPS & ~WAITS
-                row[column.ESTIMATES] += ending_sums(
-                    self._estimator, mask, masses[0], ends, self.stopping.sizes(look), statistics
-                )
-            remove_stops(mask, masses, finished, last, row)
-        tally[-1, column.FAILED] += masses[0].sum()
-        tally[:, : column.ESTIMATES.start].clip(0, out=tally[:, : column.ESTIMATES.start])
+                estimates += self._estimator.sums(mask, masses[0], ends, self.stopping.sizes(look), statistics)
+            remove_stops(mask, masses, finished, tally, look)
+        tally.failed[-1] += masses[0].sum()
+        tally.clip()
+        tally.estimates = estimates[None] if self._estimator else None
         return ExactResult(tally, sum(walk.lost for walk in walks.values()))
 
 
-def remove_stops(mask: Mask, masses: list[Array], finished: list[Array], last: bool, row: Array) -> None:
-    """Move the mass that stops at a look into the tally's row. ``finished`` is how the trials that wait there end."""
+def remove_stops(mask: Mask, masses: list[Array], finished: list[Array], tally: Tally, look: int) -> None:
+    """Move the mass that stops at a look into the tally. ``finished`` is how the trials that wait there end."""
     removed = mask.remove(masses[0], _STOPS) * ~WAITS
     outcomes = np.bincount(OUTCOME_OF, removed)
     if finished:
         outcomes += finished[0]
-        row[column.WAITED], row[column.REVERSED] = finished[0].sum(), finished[0][1:].sum()
-    row[column.SUCCEEDED], row[column.FAILED], row[column.FAILURES] = (
+        tally.waited[look], tally.reversed[look] = finished[0].sum(), finished[0][1:].sum()
+    tally.succeeded[look], tally.failed[look], tally.failures[look] = (
         outcomes[0],
         outcomes[1:].sum(),
         outcomes[1:-1],
     )
-    row[column.OVERLAPPED] = 0 if last else removed[_OVERLAPS].sum()
-    row[column.CROSSED] = outcomes[0]
+    tally.overlapped[look] = 0 if look == len(tally.failed) - 1 else removed[_OVERLAPS].sum()
+    tally.crossed[look] = outcomes[0]
     if len(masses) > 1:
         crossed = mask.remove(masses[1], VERDICTS & (EFFICACY | STOP_ENROLMENT) > 0)[VERDICTS & EFFICACY > 0].sum()
-        row[column.CROSSED] = crossed + (finished[1][0] if finished else 0)
+        tally.crossed[look] = crossed + (finished[1][0] if finished else 0)
 
 
 def require_exact(stopping: StoppingRule) -> None:
     """Raise ``NotExact`` unless the plugin supports the exact engine for this plan."""
     model = stopping.model
-    if stopping.rules.predicts and model.predicts_itself:
+    if stopping.rules.predicts and model.simulates_predictions:
         raise NotExact(f"The {model.design.endpoint} endpoint simulates its predictive probability.")
     if not model.plugin.offers("total_distribution"):
         raise NotExact(f"The {model.design.endpoint} endpoint has no exact method.")

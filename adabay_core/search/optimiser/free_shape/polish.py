@@ -68,7 +68,7 @@ def _without_overlap(space: Space, tails: Array) -> Array:
     tails, rules = tails.copy(), space.base.rules
     for place, (side, look) in enumerate(space.varied):
         both_vary = side == "futility" and ("efficacy", look) in space.varied
-        if both_vary and rules.futility[look][0].threshold == rules.efficacy[look][0].threshold:
+        if both_vary and rules.futility[look][0].measure == rules.efficacy[look][0].measure:
             efficacy = 1 - tails[space.varied.index(("efficacy", look))]
             tails[place] = min(tails[place], math.floor(efficacy * 1e4 + 1e-6) / 1e4)
     return tails

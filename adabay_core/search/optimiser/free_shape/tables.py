@@ -116,9 +116,9 @@ class Table:
 
     def evidence(self, condition: Condition, level: float, reach: float = 0) -> Array:
         """The z of a condition's measure, which is exact within ``reach`` of that of ``level``."""
-        if condition.threshold not in self._evidence:
-            self._evidence[condition.threshold] = Evidence(functools.partial(self._measure, condition), self.likely)
-        return self._evidence[condition.threshold].around(_z(level), reach)
+        if condition.measure not in self._evidence:
+            self._evidence[condition.measure] = Evidence(functools.partial(self._measure, condition), self.likely)
+        return self._evidence[condition.measure].around(_z(level), reach)
 
     def holds(self, conditions: Sequence[Condition]) -> Array:
         """Where every one of some conditions holds."""
@@ -134,7 +134,7 @@ class Table:
         data = stopping.model.estimated(
             stopping.finder.data(size_c, size_t, rows + float(first_c), columns + float(first_t))
         )
-        return condition.measure({threshold: stopping.measure(data, threshold) for threshold in condition.thresholds})
+        return stopping.measure(data, condition.measure)
 
 
 def _z(level: float) -> float:

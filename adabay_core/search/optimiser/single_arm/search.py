@@ -75,7 +75,7 @@ def _is_table(space: Space, surface: ExactSurface) -> bool:
         return False  # the cost of each schedule would have to be simulated
     # The cut of a predictive criterion that is not varied would move with the last look.
     fixed = [item for side in SIDES for rule in getattr(rules, side) for item in rule[side in space.vary :]]
-    return all(condition.threshold is not None for condition in fixed)
+    return not any(condition.is_predictive for condition in fixed)
 
 
 def _favourable_rates(stopping: StoppingRule, scenarios: Sequence[Scenario]) -> list[float] | None:

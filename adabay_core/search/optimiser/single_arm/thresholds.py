@@ -13,6 +13,7 @@ import numpy as np
 from ....base.arrays import Array
 from ....inputs.conditions import MARGIN, Condition
 from ....inputs.decision import value_of
+from ....inputs.measures import Measure
 from ....inputs.plan import Plan
 from ....rules.stopping import StoppingRule
 from ...template import complement, filled
@@ -33,16 +34,16 @@ def allowed_cuts(
     likely = (chances > _NEGLIGIBLE) & np.isin(n, sizes)
 
     @functools.cache
-    def measure(threshold: float) -> Array:
+    def values_of(measure: Measure) -> Array:
         table = np.zeros(chances.shape)
-        table[likely] = _measure(stopping, n[likely], cut[likely], threshold)
+        table[likely] = _measure(stopping, n[likely], cut[likely], measure)
         return np.maximum.accumulate(table, axis=1)
 
     @functools.cache
     def allowed(rule: tuple[Condition, ...], side: str) -> Array:
         holds, varied = (cut <= n) & bool(rule), bool(rule) and side in space.vary
         for condition in rule[varied:]:
-            holds &= condition.holds(measure(condition.threshold))
+            holds &= condition.holds(values_of(condition.measure))
         count = holds.sum(axis=1, keepdims=True)
         never, furthest = (n + 1, n + 1 - count) if side == "efficacy" else (0 * n, count)
         if not varied:
@@ -50,7 +51,7 @@ def allowed_cuts(
         within = (np.minimum(never, furthest) <= cut) & (cut <= np.maximum(never, furthest))
         if _predicts(rule):
             return within  # which cuts a predictive probability can split depends on the last look
-        gaps = np.diff(np.where(cut <= n, measure(rule[0].threshold), 1), axis=1, prepend=0)
+        gaps = np.diff(np.where(cut <= n, values_of(rule[0].measure), 1), axis=1, prepend=0)
         return within & ((gaps > _LEAST_GAP) | (cut == never))
 
     rules = space.base.rules
@@ -62,7 +63,7 @@ def allowed_cuts(
 
 
 def _predicts(rule: tuple[Condition, ...]) -> bool:
-    return bool(rule) and rule[0].threshold is None
+    return bool(rule) and rule[0].is_predictive
 
 
 def plan_for(table: Table, space: Space, like: StoppingRule) -> Plan:
@@ -79,21 +80,21 @@ def plan_for(table: Table, space: Space, like: StoppingRule) -> Plan:
         values = [value_of(rule[0]) if rule else None for rule in criteria]
         for look in set(looks) & set(space.looks[side]):
             n, condition = table.sizes[look], getattr(plan.rules, side)[look][0]
-            measure = _measure(stopping, np.full(n + 1, n), np.arange(n + 1), condition.threshold)
+            measure = _measure(stopping, np.full(n + 1, n), np.arange(n + 1), condition.measure)
             if side == "efficacy":
                 values[look] = _threshold(measure, table.efficacy[look])
             else:
                 threshold = _threshold(1 - measure[::-1], n + 1 - table.futility[look])
-                values[look] = complement(threshold) if condition.threshold is None else threshold
+                values[look] = complement(threshold) if condition.is_predictive else threshold
         plan = attrs.evolve(plan, decision=filled(plan.decision, side, values))
     return plan
 
 
-def _measure(stopping: StoppingRule, n: Array, favourable: Array, threshold: float | None) -> Array:
+def _measure(stopping: StoppingRule, n: Array, favourable: Array, measure: Measure) -> Array:
     staircase = stopping.model.require_staircase()
     counts = favourable if stopping.model.sign > 0 else n - favourable
     return stopping.measure(
-        {"t": {staircase.size: n.astype(float), staircase.statistic: counts.astype(float)}}, threshold
+        {"t": {staircase.size: n.astype(float), staircase.statistic: counts.astype(float)}}, measure
     )
 
 

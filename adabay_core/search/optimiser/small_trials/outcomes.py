@@ -15,6 +15,7 @@ from ....base.arrays import Array
 from ....base.checks import ARMS
 from ....engine.shortcuts.exact.recursion import total_distribution
 from ....inputs.conditions import Condition
+from ....inputs.measures import Measure
 from ....inputs.plan import Plan
 from ....inputs.scenario import Scenario
 from ....rules.stopping import StoppingRule
@@ -107,7 +108,7 @@ class Outcomes:
             )
         return float(min(powers))
 
-    def _measured(self, size: float, threshold: float | None, plan: Plan | None) -> Array:
+    def _measured(self, size: float, kind: Measure, plan: Plan | None) -> Array:
         """A measure at each outcome, or NaN at a negligible one."""
         stopping = self.stopping if plan is None else StoppingRule(plan, self.stopping)
         staircase, likely = stopping.model.require_staircase(), self.chances(size).max(axis=0) > NEGLIGIBLE
@@ -117,13 +118,13 @@ class Outcomes:
         }
         self.n_measured += int(likely.sum())
         measure = np.full(likely.shape, np.nan)
-        measure[likely] = stopping.measure(data, threshold)
+        measure[likely] = stopping.measure(data, kind)
         return measure
 
     def _order(self, size: float, rule: tuple[Condition, ...], varied: bool, plan: Plan | None) -> Order:
         """A rule's order. ``plan`` is needed only by a predictive rule, for its last look."""
         allowed = np.full(self.chances(size).shape[1:], bool(rule))
-        measures = [self._measure(size, item.threshold, plan if item.threshold is None else None) for item in rule]
+        measures = [self._measure(size, item.measure, plan if item.is_predictive else None) for item in rule]
         for condition, measure in list(zip(rule, measures, strict=True))[int(varied) :]:
             allowed &= condition.holds(measure)
         if not varied:

@@ -88,7 +88,7 @@ class _Search:
         self._heeds = np.append(np.full(len(self._weights) - 1, rules.binding), True)
         self._rules, self._predicts = (
             {"efficacy": rules.efficacy, "futility": rules.futility},
-            None in rules.thresholds(),
+            rules.predicts_full_size,
         )
         self._sized, self._timed = "sample_size" in space.vary, "timing" in space.vary
         #: Where each varied threshold is in theta.
@@ -217,7 +217,7 @@ class _Search:
 
     def _order(self, side: str, look: int, theta: Array, schedule: LookSizes) -> Order:
         rule, key, plan = self._rules[side][look], (side, look), None
-        if any(condition.threshold is None for condition in rule):
+        if any(condition.is_predictive for condition in rule):
             plan = self._space.plan(theta, schedule, True)
         order = self._outcomes.order(schedule[look], rule, key in self._index, plan)
         return order.held_at(theta[self._index[key]]) if key in self._held else order

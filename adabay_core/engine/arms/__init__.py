@@ -1,1 +1,0 @@
-"""Simulated trials whose arms close, open and change their shares, and the figures of each arm."""

@@ -1,0 +1,96 @@
+"""A running trial as one turn of the trial loop, on a block of one, and the figures behind its verdict."""
+
+from typing import Any, cast
+
+import attrs
+import numpy as np
+import polars as pl
+
+from ..base.arrays import Array
+from ..engine.assessor import Assessment
+from ..engine.loop import Turn, take_turn
+from ..engine.progress import ArmProgress, Progress
+from ..engine.samplers.sampler import InterimData
+from ..engine.samplers.streams import Streams
+from ..inputs.measures import BEST, WORST, AllWithin, Benefit, Ended, Predictive, Rank, effect_thresholds
+from ..inputs.plan import Plan
+from ..models.posterior import BlockPosterior
+from ..rules.decisions import Forecast, Reading, apply_rules
+from ..rules.stopping import StoppingRule
+from ..rules.verdicts import EFFICACY
+from .predictions import Predictions
+
+_SCHEMA = {
+    "arm": pl.String,
+    "rule": pl.String,
+    "criterion": pl.String,
+    "threshold_effect": pl.Float64,
+    "probability": pl.Float64,
+    "threshold": pl.Float64,
+    "met": pl.Boolean,
+    "threshold_high": pl.Float64,
+}
+
+
+@attrs.frozen
+class RealTrial:
+    """The loop's assessor for a trial whose posterior and predictions are in hand. ``lots`` rank any arms that tie."""
+
+    stopping: StoppingRule
+    posterior: BlockPosterior
+    predicted: Predictions = attrs.field(factory=Predictions)
+    lots: Array | None = None
+
+    def take_turn(self, look: int, arms: ArmProgress | None = None) -> Turn:
+        """Apply the rules of a look, counted from 0."""
+        progress = Progress(look, np.ones(1, bool), np.ones(1, bool), 1, arms)
+        return take_turn(self, progress, InterimData(self.posterior.data, {}), Streams(0, 0))
+
+    def assess(self, look: int, interim: InterimData, trials: Array, tested: Array, streams: Streams) -> Assessment:
+        """Every criterion is measured."""
+
+        def chance(measure: Predictive, wanted: Array, level: float) -> Array:
+            return np.array([[self.predicted.enrolled if measure.enrolled_only else self.predicted.full]])
+
+        forecast, lots = Forecast(chance, is_simulated=False), lambda: cast(Array, self.lots)
+        verdicts, readings = apply_rules(self.stopping, look, self.posterior, tested, forecast, lots, in_full=True)
+        return Assessment(verdicts, np.arange(1), self.posterior, readings)
+
+
+def criteria_of(plan: Plan, turn: Turn | None) -> pl.DataFrame:
+    """A row for each open arm and criterion.
+
+    Arms are ranked again whenever one closes, so an arm's rows are those of the last round in which it was tested.
+    """
+    arms, latest = plan.design.trial_arms, dict[tuple[int, str, int], dict[str, Any]]()
+    names: list[str | None] = [*map(arms.name_of, arms.treatments), None]
+    for reading in turn.assessment.readings if turn else ():
+        succeeds = bool(turn and turn.verdicts[0] & EFFICACY)
+        tested = np.flatnonzero(reading.tested).tolist()
+        # A criterion on all the arms together has one row, which names none and comes last.
+        are_together = isinstance(reading.condition.measure, AllWithin)
+        for comparison in tested[:1] if are_together else tested:
+            place = len(arms.treatments) if are_together else comparison
+            row = _row(reading, float(reading.values[comparison, 0]), succeeds)
+            latest[place, reading.rule, id(reading.condition)] = {"arm": names[place], **row}
+    table = pl.DataFrame([latest[key] for key in sorted(latest, key=lambda key: key[0])], _SCHEMA)
+    table = table if plan.is_by_arm else table.drop("arm", "criterion")
+    return table if table["threshold_high"].count() else table.drop("threshold_high")
+
+
+def _row(reading: Reading, value: float, succeeds: bool) -> dict[str, Any]:
+    condition, measure = reading.condition, reading.condition.measure
+    value = float(succeeds) if isinstance(measure, Ended) else value
+    low, high = (*effect_thresholds(measure), None, None)[:2]
+    return {
+        "rule": reading.rule,
+        "criterion": {BEST: "best_prob", WORST: "worst_prob"}[measure]
+        if isinstance(measure, Rank)
+        else "threshold_prob",
+        "threshold_effect": low,
+        # A rule against the treatment is stated in the unfavourable tail.
+        "probability": 1 - value if isinstance(measure, Benefit) and not condition.above else value,
+        "threshold": condition.stated,
+        "met": bool(condition.holds(value)),
+        "threshold_high": high,
+    }
