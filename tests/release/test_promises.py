@@ -5,6 +5,7 @@ The files in data/ record a release. Add to them; change or remove nothing that 
 
 import inspect
 import json
+import re
 from pathlib import Path
 
 import attrs
@@ -63,8 +64,38 @@ def figures(oc):
     return [*oc.eff_prob_at_look, *oc.fut_prob_at_look, oc.alpha, oc.expected_sample_size, oc.expected_duration or 0]
 
 
+def extends(current, pinned):
+    """Whether a signature is a pinned one with further keywords at its end, each of which has a default."""
+    start = pinned.removesuffix(")") + ("" if pinned.endswith("()") else ", ")
+    if not (pinned.endswith(")") and current.startswith(start)):
+        return False
+    added, nested = current[len(start) : -1], 1
+    while nested:  # a default may have commas of its own
+        added, nested = re.subn(r"'[^']*'|\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}", "", added)
+    return all(item == "*" or "=" in item for item in added.split(", "))
+
+
 def test_the_public_names_and_signatures_are_as_pinned():
-    assert sorted(public_api()) == (DATA / "public_api.txt").read_text().splitlines()
+    """A signature that gains a keyword gains a line, and keeps the line that it was released with."""
+    current, pinned = sorted(public_api()), (DATA / "public_api.txt").read_text().splitlines()
+    assert current == [line for line in pinned if not any(extends(other, line) for other in current)]
+
+
+@pytest.mark.parametrize(
+    ("current", "pinned", "allowed"),
+    [
+        ("f(a, b=1, c=(1, 2), *, d='x, y')", "f(a, b=1)", True),
+        ("f(a=1)", "f()", True),
+        ("f(a, b=1)", "f(a, b=1)", False),
+        ("f(*, a, b=1, c)", "f(*, a, b=1)", False),
+        ("f(a, c=2, b=1)", "f(a, b=1)", False),
+        ("f(a, b=10, c=2)", "f(a, b=1)", False),
+        ("f(a)", "f(a, b=1)", False),
+        ("g(a, b=1)", "f(a)", False),
+    ],
+)
+def test_a_pinned_signature_may_only_gain_keywords_with_defaults(current, pinned, allowed):
+    assert extends(current, pinned) is allowed
 
 
 @pytest.mark.parametrize("name", SEEDED)
