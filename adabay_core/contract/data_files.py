@@ -27,6 +27,9 @@ class Column:
         Whether it is a time or an exposure, which ``time_divisor`` divides.
     adam
         The ADaM variables that may hold it. If an ADaM file has just one of them, that one is read unasked.
+    may_be_blank
+        Whether some patients have no value by design, as those who died have no score. Such a patient is kept, with
+        NaN in this column. A blank in any other required column means that the patient has no outcome.
     """
 
     name: str
@@ -39,6 +42,7 @@ class Column:
     hint: str = ""
     is_time: bool = False
     adam: tuple[str, ...] = ()
+    may_be_blank: bool = False
 
 
 @attrs.frozen

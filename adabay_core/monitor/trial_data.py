@@ -22,7 +22,7 @@ from .reading.arms import arm_of
 from .reading.cells import label
 from .reading.columns import header_score
 from .reading.options import ReadOptions, Value
-from .reading.patients import Patients, read_patients
+from .reading.patients import Patients, blank_by_design, read_patients
 from .reading.source import LeftOut, Source
 
 # Rows that ``where`` leaves out are counted under so many labels besides the arms'. A value label list is as short.
@@ -197,7 +197,9 @@ def _add_up(patients: Patients, options: ReadOptions) -> TrialData:
             baseline |= {} if patients.stages is None else {ENTRY_STAGE: patients.stages[at]}
             by_patient[arm] = {**values, **baseline}
             if patients.owners is not None:
-                by_patient[arm] = _sum_by_patient(values, baseline, patients.owners[at], rows[at])
+                by_patient[arm] = _sum_by_patient(
+                    values, baseline, patients.owners[at], rows[at], blank_by_design(layout)
+                )
         elif len(at) > 1:
             raise InputError(
                 f"{where} has rows {rows[at[0]]} and {rows[at[1]]}, but these columns are totals. Give one row for "
@@ -227,9 +229,13 @@ def _add_up(patients: Patients, options: ReadOptions) -> TrialData:
 
 
 def _sum_by_patient(
-    values: Mapping[str, Array], baseline: Mapping[str, Array], owners: Array, rows: Array
+    values: Mapping[str, Array],
+    baseline: Mapping[str, Array],
+    owners: Array,
+    rows: Array,
+    may_be_blank: Collection[str],
 ) -> dict[str, Array]:
-    """Each patient's sums, and the baseline values of the patient's first row."""
+    """Each patient's sums, and the baseline values of the patient's first row. A sum of blanks alone is blank."""
     _, first, patient = np.unique(owners, return_index=True, return_inverse=True)
     if "covariates" in baseline:
         differs = (baseline["covariates"] != baseline["covariates"][first[patient]]).any(axis=1)
@@ -239,6 +245,9 @@ def _sum_by_patient(
                 "their covariates differ. Use only baseline columns as covariates."
             )
     sums = {role: np.bincount(patient, column, len(first)) for role, column in values.items()}
+    for role in values.keys() & may_be_blank:
+        has_value = np.bincount(patient, ~np.isnan(values[role]), len(first)) > 0
+        sums[role] = np.where(has_value, np.bincount(patient, np.nan_to_num(values[role]), len(first)), np.nan)
     return sums | {role: column[first] for role, column in baseline.items()}
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from ...base.arrays import Array
 from ...base.checks import MAX_LOOKS, Range
 from ...base.errors import Argument, InputError
-from ...contract.data_files import Column
+from ...contract.data_files import Column, Layout
 from ..formats.table import ROW, Table
 from . import adam, cumulative, doubts, flags, identifiers
 from .arms import arm_of, assign_arms, require_same_arms
@@ -82,11 +82,12 @@ def read_patients(source: Table, options: ReadOptions) -> Patients:
     members = assign_arms(arm_cells, options)
     values = reading.result()
     cautions: list[str] = list(selection.cautions)
+    optional = blank_by_design(layout)
     for column, cells in columns.items() if by_patient else ():
         cautions += doubts.sentinels(column, cells, values[column.name])
         cautions += flags.reversed_name(column, cells, options)
-        if column.flag:
-            others = [np.isnan(x) for role, x in values.items() if role != column.name]
+        if column.flag and not column.may_be_blank:
+            others = [np.isnan(x) for role, x in values.items() if role not in (column.name, *optional)]
             lacks_more = np.any([np.zeros(len(rows), bool), *others], axis=0)
             expected = ~lacks_more & _pending(~np.isnan(values[column.name]), keys, twice)
             flags.refuse_yes_or_blank(column.name, cells, values[column.name], expected, options)
@@ -98,7 +99,8 @@ def read_patients(source: Table, options: ReadOptions) -> Patients:
     owners = _owners(keys) if keys is not None and twice.any() and options.adds_up(layout) else None
     if by_patient and options.adds_up(layout) and (keys is None or twice.any()):
         cautions += _running_totals(selection, roles, options, values, members, owners)
-    complete = ~np.any([np.isnan(values[column.name]) for column in layout.columns if column.required], axis=0)
+    needed = [column.name for column in layout.columns if column.required and not column.may_be_blank]
+    complete = ~np.any([np.zeros(len(rows), bool), *(np.isnan(values[role]) for role in needed)], axis=0)
     for own in members.values() if by_patient and options.adds_up(layout) else ():
         cautions += doubts.total_rows(rows, values, own & complete, None if keys is None else keys.is_null().to_numpy())
     for column in layout.columns:
@@ -133,6 +135,11 @@ def read_patients(source: Table, options: ReadOptions) -> Patients:
         owners=owners,
         notes=[*cautions, *covariates.notes, *carried, *remarks],
     )
+
+
+def blank_by_design(layout: Layout) -> list[str]:
+    """The roles in which a blank does not mean that the patient has no outcome."""
+    return [column.name for column in layout.columns if column.may_be_blank]
 
 
 def _running_totals(
@@ -225,8 +232,11 @@ def _require_each_once(
     selection: Selection, roles: Roles, options: ReadOptions, parts: Sequence[Cells], keys: pl.Series, twice: Array
 ) -> list[str]:
     """A patient's rows must be in one arm and, unless they are totals, only one of them may have an outcome."""
-    outcomes = {role: selection.cells(at) for role, at in roles.positions.items() if role not in ("arm", "stage")}
-    filled = pl.select(pl.all_horizontal(_is_filled(*item, options) for item in outcomes.items())).to_series()
+    others = ("arm", "stage", *blank_by_design(roles.layout))
+    outcomes = [
+        _is_filled(role, selection.cells(at), options) for role, at in roles.positions.items() if role not in others
+    ]
+    filled = pl.select(pl.all_horizontal(pl.repeat(True, len(keys)), *outcomes)).to_series()
     cells = arm_cells_of(selection.table, selection.frame, roles)
     arms = cells.written.replace({cell: arm_of(cells, cell, options) or label(cell) for cell in cells.distinct})
     faults = pl.col("arm").n_unique() > 1
