@@ -36,6 +36,7 @@ from .contract.hooks import simulate_arm as simulate_arm
 from .contract.hooks import simulate_arms as simulate_arms
 from .contract.hooks import simulate_increment as simulate_increment
 from .contract.hooks import study_likelihood as study_likelihood
+from .contract.hooks import summarise_arm as summarise_arm
 from .contract.hooks import tail_probability as tail_probability
 from .contract.hooks import total_distribution as total_distribution
 from .contract.hooks import typical_data as typical_data

@@ -133,6 +133,14 @@ def check_data(data: Mapping[str, Statistics], design: Design) -> None:
 
 
 @_hookspec
+def summarise_arm(statistics: Statistics) -> Mapping[str, float]:
+    """Optional. A few numbers, by name, that ``analyse`` and the reports print in place of an arm's internal fields.
+
+    The statistics are those of one arm of one trial, which has some data. Each is a number, or a vector as an array.
+    """
+
+
+@_hookspec
 def scenario_with_effect(values: Mapping[str, Any], effect: float, design: Design) -> Mapping[str, Any]:
     """Optional. A two-arm scenario like this one, with the same control and this effect on the design's scale.
 

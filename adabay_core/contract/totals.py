@@ -1,6 +1,6 @@
 """A trial's data, as totals for each arm."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..base.checks import ARMS, is_list, show, table
 from ..base.errors import InputError
 from .endpoint import Endpoint, Field
+from .registry import Plugin
 
 
 def read_arm_data(name: str, value: Any, endpoint: Endpoint) -> dict[str, Any]:
@@ -36,10 +37,24 @@ def _read_field(name: str, value: Any, field: Field) -> Any:
         return field.range.check(name, value)
     if not is_list(value):
         raise InputError(f"{name} must be a list of numbers, but is {show(value)}.")
-    return list(field.range.check_each(name, value))
+    # A vector with an entry for each patient is empty until the arm has one.
+    return list(field.range.check_each(name, value)) if len(value) or not field.internal else []
 
 
 def read_data(value: Any, endpoint: Endpoint, names: Sequence[str] = ARMS) -> dict[str, dict[str, Any]]:
     """Check every arm's data."""
     arms = table("data", value, names, names)
     return {arm: read_arm_data(f"data.{arm}", arms[arm], endpoint) for arm in names}
+
+
+def shown_totals(totals: Mapping[str, Any], plugin: Plugin) -> dict[str, Any]:
+    """One arm's totals as a reader sees them: with the plugin's summary, if it has one, for its internal fields."""
+    internal = {field.name for field in plugin.endpoint.data_fields if field.internal}
+    shown = {name: value for name, value in totals.items() if name not in internal}
+    if not (plugin.offers("summarise_arm") and any(np.any(value) for value in totals.values())):
+        return shown
+    statistics = {name: np.asarray(value) if is_list(value) else value for name, value in totals.items()}
+    summary = plugin.call("summarise_arm", statistics=statistics)
+    if not isinstance(summary, Mapping):
+        raise plugin.fault("summarise_arm", f"returned {show(summary)}, not a dict of numbers")
+    return shown | {name: plugin.numbers("summarise_arm", x, 1, repr(name)).item() for name, x in summary.items()}

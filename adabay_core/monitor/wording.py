@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..contract import registry
 from ..contract.endpoint import Endpoint
+from ..contract.totals import shown_totals
 from ..display.numbers import beside, percent, settings, words
 from ..display.text import columns, paragraph, with_notes
 from ..inputs.decision import rule_label
@@ -100,7 +102,7 @@ def data_facts(result: Analysis) -> list[str]:
     arms = result.design.trial_arms
 
     def shown(fields: Mapping[str, Any]) -> str:
-        return settings(without_internal(fields, result.design.description))
+        return settings(shown_totals(fields, registry.get(result.design.endpoint)))
 
     titles = {arms.name_of(arm): arms.title(arm) for arm in arms.names}
     fit = result.posterior.fit

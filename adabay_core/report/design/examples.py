@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...base.arrays import Array
+from ...contract.totals import shown_totals
 from ...display.numbers import beside, number, settings, statement, words
 from ...engine.assessor import Assessment
 from ...engine.loop import Turn
@@ -112,8 +113,10 @@ def _data(subject: Subject, interim: InterimData) -> list[str]:
 
 def _totals(subject: Subject, statistics: Mapping[str, Any]) -> str:
     """One arm's data in a block of one trial."""
-    fields = [field.name for field in subject.design.description.data_fields if not field.internal]
-    shown = {key: " ".join(number(float(x)) for x in np.ravel(statistics[key])) for key in fields if key in statistics}
+    fields = [field.name for field in subject.design.description.data_fields if field.name in statistics]
+    totals = {key: statistics[key][0] if np.ndim(statistics[key]) else statistics[key] for key in fields}
+    totals = shown_totals(totals, subject.stopping.model.plugin)
+    shown = {key: " ".join(number(float(x)) for x in np.ravel(value)) for key, value in totals.items()}
     return "\n".join(f"{words(name)} {value}" for name, value in shown.items()) or "-"
 
 
