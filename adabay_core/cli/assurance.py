@@ -10,7 +10,7 @@ from ..engine.result.frames import by_result
 from ..evaluate.assurance import assurance
 from ..evaluate.assurance_wording import describe_assurance, unread_settings
 from ..inputs.file.design_file import DesignFile, read_design_file
-from ..inputs.scenario import read_values
+from ..inputs.scenario import read_values, require_parameter
 from .session import assumed_values, check_csv, computation, give_csv, labels_entry, print_json
 from .shell import say
 
@@ -19,6 +19,7 @@ def run(arguments: Namespace) -> None:
     """Average the operating characteristics over the file's design prior."""
     file = read_design_file(arguments.file)
     plan = file.plan
+    require_parameter(plan.design, "A design prior")
     if file.design_prior is None:
         raise InputError(
             f"{file.path} has no [design_prior] table, which says what is believed of the true "

@@ -17,7 +17,7 @@ from ..evaluate.grid import MAX_SCENARIOS, evaluate_scenarios, grid_frame
 from ..inputs.design import Design
 from ..inputs.file.design_file import DesignFile, read_design_file
 from ..inputs.plan import Plan
-from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, read_values
+from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, read_values, require_parameter
 from ..workers.settings import Settings
 from .session import check_csv, computation, give_csv, labels_entry, plain_rows, print_json
 
@@ -77,6 +77,8 @@ def _chosen_key(given: str | None, base: Scenario, plan: Plan) -> str:
     design = plan.design
     if given is not None:
         is_effect = canonical(given) == canonical(design.effect_scale)
+        if is_effect and design.effect_scale not in base.values:
+            require_parameter(design, f"A curve along {design.effect_scale}")
         return design.effect_scale if is_effect else next(iter(read_values("--vary", {given: 0}, design)))
     owners, arm = arm_keys(design), _leading_arm(base, plan)
     numeric = [key for key, value in base.values.items() if isinstance(value, int | float)]

@@ -35,7 +35,7 @@ def _describe(name: str) -> str:
         "design": [" or ".join(schedules), *endpoint.design_options],
         "scales": [scale.name for scale in endpoint.scales],
         "priors": priors,
-        "scenario": [f"{stem}_c", f"{stem}_t", *endpoint.scenario_options],
+        "scenario": [*([f"{stem}_c", f"{stem}_t"] if endpoint.has_parameter else []), *endpoint.scenario_options],
         "data": [field.name for field in endpoint.data_fields if not field.internal],
         "patient rows": [
             " + ".join(item.name for item in row.columns) for row in plugin.call("describe_patient_rows") or ()

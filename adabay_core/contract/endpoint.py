@@ -148,6 +148,14 @@ class Parameter:
         return Truth({arm: self.range.check(key, options.pop(key)) for arm, key in keys.items()}, options)
 
 
+# It stands in for the parameter of an endpoint that has none, so that scenario keys and messages can still be formed.
+_NO_PARAMETER = Parameter(("psi",), "parameter")
+
+
+def _as_parameter(given: Parameter | None) -> Parameter:
+    return _NO_PARAMETER if given is None else given
+
+
 @attrs.frozen
 class Field:
     """One number in an arm's data, or one vector of them.
@@ -167,7 +175,7 @@ class Field:
     vector
         Whether it is a list of numbers, each in the range. For a block of trials it has a row for each.
     internal
-        Whether the plugin keeps it for its own use, so that it is not shown to a reader.
+        Whether the plugin keeps it for its own use, so that it is not shown to a reader. See ``summarise_arm``.
     """
 
     name: str
@@ -193,7 +201,8 @@ class Endpoint:
     summary
         One line for ``adabay plugins``.
     schedule, parameter, data_fields
-        See :class:`Schedule`, :class:`Parameter` and :class:`Field`.
+        See :class:`Schedule`, :class:`Parameter` and :class:`Field`. The parameter is ``None`` if no one number
+        describes an arm. ``read_scenario`` must then give the true effect, and the prior must be on the effect.
     other_schedules
         Schedules that a design may give in place of the first. ``design.description.schedule`` is the one that it has.
     scales
@@ -220,7 +229,7 @@ class Endpoint:
     summary: str = ""
     schedule: Schedule
     other_schedules: tuple[Schedule, ...] = attrs.field(default=(), converter=as_tuple)
-    parameter: Parameter
+    parameter: Parameter = attrs.field(converter=_as_parameter)
     data_fields: tuple[Field, ...] = attrs.field(converter=as_tuple, validator=min_len(1))
     scales: tuple[Scale, ...] = attrs.field(converter=as_tuple, validator=min_len(1))
     families: tuple[type[Family], ...] = attrs.field(default=(), converter=as_tuple)
@@ -229,6 +238,15 @@ class Endpoint:
     vector_options: tuple[str, ...] = ()
     trial_cost: Callable[[Design], float] | None = attrs.field(default=None, repr=False)
     example: Mapping[str, Any] = attrs.field(factory=dict, repr=False, hash=False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.families and not self.has_parameter:
+            raise ValueError("families are priors for an arm's parameter, but parameter is None")
+
+    @property
+    def has_parameter(self) -> bool:
+        """Whether one number describes an arm."""
+        return self.parameter is not _NO_PARAMETER
 
 
 @attrs.frozen(kw_only=True)

@@ -27,13 +27,17 @@ class Truth:
     Attributes
     ----------
     parameter
-        Each arm's parameter: a number or, under a design prior, an array with an entry per trial.
+        Each arm's parameter: a number or, under a design prior, an array with an entry per trial. Simulate from
+        it, since adabay moves it and leaves the options as they are. It is empty if the endpoint has no parameter.
     options
         The endpoint's other scenario settings.
+    effect
+        If the endpoint has no parameter, the true effect on the design's scale. It tells a null from a benefit.
     """
 
     parameter: Mapping[str, Any]
     options: Mapping[str, Any] = attrs.field(factory=dict)
+    effect: float | None = None
 
 
 @attrs.frozen(eq=False)

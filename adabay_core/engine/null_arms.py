@@ -39,6 +39,8 @@ def null_arms(plan: Plan, truths: Mapping[str, Truth]) -> dict[str, Any]:
         null = depth_in_claim(plan, _effect(design, control, treatment, arm)) <= ON_THE_NULL
         return null.all() if isinstance(control, tuple) or isinstance(treatment, tuple) else null
 
+    if not design.description.has_parameter:
+        return {arm: depth_in_claim(plan, np.float64(truths[arm].effect)) <= ON_THE_NULL for arm in arms.treatments}
     if not all(truth.parameter for truth in truths.values()):
         return {}  # the plugin's scenarios have no parameters by which to tell
     if arms.has_control or arms.is_single:
@@ -56,6 +58,8 @@ def rounded_nulls(plan: Plan, scenarios: Mapping[str, Scenario]) -> list[Caution
             values = [scenario.pairs[arm].parameter.get(role) for role in ("c", "t")]
             if all(isinstance(value, int | float) for value in values):
                 effects[name, arm] = float(_effect(design, values[0], values[1], arm))
+            elif (effect := scenario.pairs[arm].effect) is not None:
+                effects[name, arm] = float(effect)
     depths = {key: depth_in_claim(plan, effect) for key, effect in effects.items() if np.isfinite(effect)}
     reach = max([abs(depth_in_claim(plan, design.scale.null)), *depths.values()])
     for (name, arm), depth in depths.items():

@@ -25,7 +25,7 @@ from ..inputs.design_prior import (
 )
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
-from ..inputs.scenario import Effect, as_scenario, other_values, parameter_key
+from ..inputs.scenario import Effect, as_scenario, other_values, parameter_key, require_stated_parameter
 from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 
@@ -82,6 +82,7 @@ def assurance(
     arms, others = read_design_prior(design_prior, plan.design), {**listed, **others}
     typical = {parameter_key(plan.design, arm): median for arm, median in typical_parameters(arms).items()}
     scenario = as_scenario({**typical, **others}, plan.design, plan.accrual)
+    require_stated_parameter(scenario.truth, plan.design, "a design prior")
     options, cautions = scenario.truth.options, [*cautions_about(plan, [scenario]), *belief_cautions(arms)]
     truth_source = DesignPrior(
         {**scenario.truth.parameter, **arms},

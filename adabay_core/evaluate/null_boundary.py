@@ -22,7 +22,7 @@ from ..inputs.design import Design
 from ..inputs.design_prior import vector_control
 from ..inputs.plan import Plan
 from ..inputs.prior import arm_sigma
-from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
+from ..inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, require_parameter, true_effect
 from ..inputs.stages import ratios_of
 from ..rules.stopping import StoppingRule
 
@@ -302,6 +302,7 @@ def feasible_parts(boundaries: Sequence[NullBoundary], control: Any) -> list[tup
 
 def refuse_vector_control(design: Design) -> None:
     """Refuse a range of control values if no one number describes the control."""
+    require_parameter(design, "A range of control values")
     if key := vector_control(design):
         raise InputError(
             f"control is a range of one parameter, but the {design.endpoint} endpoint's control is a list, {key}. "
@@ -326,7 +327,7 @@ def _refuse_goal(stopping: StoppingRule) -> None:
 def has_one_control(scenario: Scenario, stopping: StoppingRule) -> bool:
     """Whether a scenario has a single parameter in each arm, and so a place along the boundary."""
     design = stopping.plan.design
-    if vector_control(design):
+    if vector_control(design) or not scenario.truth.parameter:
         return False
     stated = {arm for key, (_, arm) in arm_keys(design).items() if key in scenario.values} == {*design.trial_arms.names}
     if design.trial_arms.are_several:

@@ -106,7 +106,10 @@ def worst_partial_null(
 def is_global_null(oc: OperatingCharacteristics) -> bool:
     """Whether a result's scenario has all of its treatment arms alike."""
     pairs = as_scenario(oc.effect, oc.design, oc.accrual).pairs
-    first, *others = (pairs[arm].parameter.get("t", np.nan) for arm in oc.design.trial_arms.treatments)
+    treatments = [pairs[arm] for arm in oc.design.trial_arms.treatments]
+    first, *others = (
+        truth.parameter.get("t", np.nan if truth.effect is None else truth.effect) for truth in treatments
+    )
     return all(np.array_equal(first, other) for other in others)
 
 

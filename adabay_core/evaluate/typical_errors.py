@@ -12,7 +12,7 @@ from ..engine.samplers.trials import Block, Trials
 from ..inputs.accrual import as_accrual
 from ..inputs.design import Design
 from ..inputs.plan import Plan
-from ..inputs.scenario import Scenario, as_scenario, parameter_key
+from ..inputs.scenario import Scenario, as_scenario, parameter_key, require_parameter
 from ..models.effect import estimate_of
 
 # A standard error varies little between trials, so the median of this many is within about 1% of its limit.
@@ -61,6 +61,8 @@ def default_control(design: Design) -> float:
 
 def _null_scenario(plan: Plan, control: float | None) -> Scenario:
     design = plan.design
+    if control is not None:
+        require_parameter(design, "control")
     allowed = design.description.parameter.range
     control = default_control(design) if control is None else allowed.check("control", control)
     null = {"c": control, "t": float(design.scale.treatment(control, design.delta_null, design))}

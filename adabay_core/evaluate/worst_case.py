@@ -200,7 +200,11 @@ def default_worst_case(stopping: StoppingRule, nulls: Sequence[Scenario], settin
     with a goal, if no null has a single parameter in each arm, or if no such range can be evaluated.
     """
     arms, found = stopping.plan.design.trial_arms, []
-    if arms.goal is not None or vector_control(stopping.plan.design):
+    if (
+        arms.goal is not None
+        or vector_control(stopping.plan.design)
+        or not stopping.plan.design.description.has_parameter
+    ):
         return None
     for boundary in NullBoundary.through(stopping, nulls):
         with suppress(InputError):  # a default range that cannot be evaluated is no fault of the user's

@@ -19,7 +19,7 @@ from .adapter import pair_of
 from .arms import Arms
 from .design import Design
 from .prior import Prior, as_prior
-from .scenario import Scenario, as_scenario
+from .scenario import Scenario, as_scenario, require_parameter
 
 #: What is believed of each arm's true parameter.
 DesignPriorLike = Prior | Mapping[str, Any]
@@ -112,6 +112,7 @@ def _draw(source: Any, rng: np.random.Generator, n: int) -> tuple[Any, dict[str,
 
 def read_design_prior(value: Any, design: Design) -> dict[str, Any]:
     """Each arm's belief: a mixture, a SciPy distribution, a number or an ``EffectBelief``."""
+    require_parameter(design, "A design prior")
     names, keys = design.trial_arms.names, set(map(canonical, value)) if isinstance(value, Mapping) else set()
     is_of_effect = "effect" in keys and "effect" not in map(canonical, design.trial_arms.given)
     if (isinstance(value, Prior) and value.effect is not None) or (is_of_effect and keys <= {"effect", "endpoint"}):
@@ -137,6 +138,7 @@ def vector_control(design: Design) -> str | None:
 
 def with_listed_control(value: Any, design: Design, others: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Where the control is a list: the design prior with that list's parameter in its place, and the list by key."""
+    require_parameter(design, "A design prior")
     arms, key = design.trial_arms, vector_control(design)
     if key is None or (own_key := f"{key[:-1]}{arms.given[0]}") in others:
         return value, {}

@@ -1,6 +1,8 @@
 """The true state of nature under which a design is evaluated."""
 
+import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -44,6 +46,22 @@ def parameter_key(design: Design, arm: str) -> str:
     return f"{design.description.parameter.names[0]}_{design.trial_arms.name_of(arm)}"
 
 
+def require_parameter(design: Design, what: str) -> None:
+    """Refuse something that sets or moves an arm's parameter, if the endpoint has none."""
+    if not design.description.has_parameter:
+        raise InputError(
+            f"{what} needs one number for each arm, but the {design.endpoint} endpoint gives an arm as several values. "
+            "State each scenario of interest in full, and give them to evaluate_design or evaluate_grid."
+        )
+
+
+def require_stated_parameter(truth: Truth, design: Design, what: str) -> None:
+    """Refuse a plugin that declares a parameter, and leaves it out of a truth whose parameter is needed."""
+    if design.description.has_parameter and not truth.parameter:
+        fault = f"gives no truth.parameter, which {what} needs. Give it, or declare parameter=None in the Endpoint"
+        raise registry.get(design.endpoint).fault("read_scenario", fault)
+
+
 def arm_keys(design: Design) -> dict[str, tuple[str, str]]:
     """The scenario keys that belong to one arm, each with its proper stem and that arm."""
     endpoint, arms = design.description, design.trial_arms
@@ -84,6 +102,12 @@ def as_scenario(effect: Any, design: Design, accrual: Accrual | None, name: str 
     shared = {key: value for key, value in values.items() if key not in keys}
     is_ours = "drift" in shared and "drift" not in design.description.scenario_options
     drift = _read_drift(shared.pop("drift"), design) if is_ours else ()
+    if drift:
+        require_parameter(design, "drift")
+    if not arms.has_control:
+        require_parameter(design, "A design with no control arm")
+    for key in (key for key in values if key in keys and keys[key][0] == "psi"):
+        require_parameter(design, key)
     # An effect that may be given by arm, such as odds_ratio_t, is every treatment's if it has no arm's name.
     scales = {scale.name for scale in design.description.scales}
     common_effects = scales & shared.keys() & {stem for stem, _ in keys.values()}
@@ -94,7 +118,7 @@ def as_scenario(effect: Any, design: Design, accrual: Accrual | None, name: str 
         }
         unnamed = arm in arms.treatments and bool(common_effects)
         if not found and not unnamed and arms.given != ARMS and not arms.is_single:
-            if design.description.example.get("scenarios"):
+            if design.description.example.get("scenarios") or not design.description.has_parameter:
                 choices = [key for key, (_, owner) in keys.items() if owner == arm and not key.startswith("psi_")]
                 raise InputError(f"{name} says nothing of one arm. Give one of {', '.join(choices)}.")
             raise InputError(
@@ -106,6 +130,8 @@ def as_scenario(effect: Any, design: Design, accrual: Accrual | None, name: str 
         control = {parameter_key(design, "c"): arms.reference} if arms.is_single else own("c", "c")
         pair = pair_of(design)
         truth = _two_arm_truth({**control, **own("t", "t"), **pair.settings(shared)}, pair.design, accrual)
+        if drift:
+            require_stated_parameter(truth, design, "drift")
         return Scenario(values, truth, dict.fromkeys(arms.names, truth), drift)
     pairs = {}
     for arm in arms.names:
@@ -115,7 +141,8 @@ def as_scenario(effect: Any, design: Design, accrual: Accrual | None, name: str 
             given = {key: value for key, value in given.items() if key not in common_effects}
         with context(f"{name}, with {show(arms.names[0])} as c and {show(arm)} as t"):
             pairs[arm] = _two_arm_truth(given, pair.design, pair.accrual(accrual))
-    parameters = {arm: truth.parameter[arms.role(arm)] for arm, truth in pairs.items()}
+        require_stated_parameter(pairs[arm], design, "a trial of several arms")
+    parameters = {arm: truth.parameter[arms.role(arm)] for arm, truth in pairs.items() if truth.parameter}
     return Scenario(values, Truth(parameters, shared), pairs, drift)
 
 
@@ -135,10 +162,18 @@ def _read_drift(value: Any, design: Design) -> tuple[float, ...]:
 def _two_arm_truth(values: Mapping[str, Any], design: Design, accrual: Accrual | None) -> Truth:
     plugin = registry.get(design.endpoint)
     if not plugin.offers("read_scenario"):
+        if not plugin.endpoint.has_parameter:
+            raise plugin.fault("read_scenario", "is missing, but an endpoint with no parameter needs it")
         return plugin.endpoint.parameter.read(values)
     truth = plugin.call("read_scenario", values=values, design=design, accrual=accrual)
     if not isinstance(truth, Truth):
         raise plugin.fault("read_scenario", "did not return a Truth")
+    if not plugin.endpoint.has_parameter and (
+        truth.parameter or not isinstance(truth.effect, Real) or math.isnan(truth.effect)
+    ):
+        raise plugin.fault(
+            "read_scenario", "must return Truth({}, options, effect=the true effect), as the endpoint has no parameter"
+        )
     return truth
 
 
@@ -146,6 +181,8 @@ def true_effect(scenario: Scenario, design: Design) -> float | None:
     """The scenario's effect on the design's scale, if it has a single finite one."""
     if design.trial_arms.are_several:
         return None
+    if not scenario.truth.parameter and (stated := scenario.truth.effect) is not None:
+        return float(stated) if math.isfinite(stated) else None
     control, treatment = (scenario.truth.parameter.get(arm) for arm in ARMS)
     if control is None or treatment is None or np.ndim(control) or np.ndim(treatment):
         return None

@@ -281,7 +281,9 @@ def _likelihoods(plan: Plan, totals: Mapping[str, Mapping[str, Any]]) -> dict[st
 def _truths(scenarios: Sequence[Scenario]) -> list[Mapping[str, Any]]:
     """Each scenario's parameters, or none if some scenario is not told by one number for each arm."""
     truths: list[Mapping[str, Any]] = [scenario.truth.parameter for scenario in scenarios]
-    return truths if all(isinstance(value, float) for truth in truths for value in truth.values()) else []
+    return (
+        truths if all(truths) and all(isinstance(value, float) for truth in truths for value in truth.values()) else []
+    )
 
 
 def _time_fields(plan: Plan) -> list[str]:

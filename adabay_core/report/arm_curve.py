@@ -64,7 +64,7 @@ def _spans(design: Design, scenario: Scenario, sign: int) -> Iterator[tuple[str,
     With no control, the null is the best of the other arms.
     """
     arms, truth, link = design.trial_arms, scenario.truth.parameter, design.description.parameter.link
-    if any(value is None or np.ndim(value) for value in truth.values()):
+    if not truth or any(value is None or np.ndim(value) for value in truth.values()):
         return
     for arm in arms.treatments:
         with np.errstate(all="ignore"):

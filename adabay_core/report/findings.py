@@ -97,13 +97,13 @@ def compute(file: DesignFile, settings: Settings, control: tuple[float, float] |
     effects = {name: stated_effect(scenario, design) for name, scenario in file.scenarios.items()}
     ordered = sorted((depth_in_claim(plan, effect), name) for name, effect in effects.items() if effect is not None)
     scenarios = [file.scenarios[name] for _, name in ordered]
-    planned = scenarios[-1].truth.parameter["c"] if scenarios and not design.trial_arms.is_single else None
+    planned = scenarios[-1].truth.parameter.get("c") if scenarios and not design.trial_arms.is_single else None
     leading = scenarios[-1] if scenarios else list(file.scenarios.values())[-1]
     boundaries = _boundaries(stopping, planned, leading)
     curve, fixed = None, dict[str, Any]()
     if stopping.model.plugin.offers("scenario_with_effect") and not design.trial_arms.is_single:
         curve, fixed = effect_curve(stopping, leading, aim, fewer)
-    elif scenarios and not vector_control(design):
+    elif scenarios and scenarios[-1].truth.parameter and not vector_control(design):
         fixed = {**_control(stopping, scenarios[-1]), **_others(stopping, scenarios[-1])}
         if points := _possible(stopping, fixed, _treatments(stopping, scenarios[-1], aim, fewer)):
             curve = grid_frame(points, evaluate_all(stopping, points, fewer))
