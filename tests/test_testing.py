@@ -6,7 +6,7 @@ import pytest
 
 import adabay_binary.hooks as binary
 import adabay_core as ab
-from adabay_core.hookspecs import State
+from adabay_core.hookspecs import State, Truth
 from adabay_core.testing import Conformance
 from altered import altered
 
@@ -100,3 +100,25 @@ def test_a_wrong_plugin_fails_with_its_name_and_its_fault(message):
 def test_the_unaltered_plugin_passes():
     ab.register_endpoint(altered())
     assert list(failures()) == []
+
+
+@pytest.mark.parametrize("hook", ["simulate_increment", "simulate_arm"])
+def test_a_simulation_that_ignores_one_arms_parameter_fails(hook):
+    def fixed(truth):
+        return attrs.evolve(truth, parameter={**truth.parameter, "t": 0.45})
+
+    def simulate_increment(state, step, truth, rng):
+        return binary.simulate_increment(state, step, fixed(truth), rng)
+
+    def simulate_arm(statistics, added, truth, arm, rng):
+        return {"n": added, "events": rng.binomial(added, fixed(truth).parameter[arm])}
+
+    ab.register_endpoint(altered(**{hook: locals()[hook]}), replace=True)
+    with pytest.raises(AssertionError, match=rf"{hook} ignores truth.parameter\['t'\].*Simulate from it"):
+        Suite().test_the_simulation_follows_the_true_parameter()
+
+
+def test_a_scenario_reader_that_drops_a_stated_parameter_fails():
+    ab.register_endpoint(altered(read_scenario=lambda: Truth({"c": 0.3, "t": 0.45})), replace=True)
+    with pytest.raises(AssertionError, match="read_scenario accepts theta_c, but does not put it in truth"):
+        Suite().test_the_simulation_follows_the_true_parameter()

@@ -19,7 +19,7 @@ def describe_endpoint():
     return spec.Endpoint(
         name="score",
         schedule=spec.Schedule("n_per_look", "patients", field="n"),
-        parameter=spec.Parameter(["mean"], "mean score"),
+        parameter=None,
         data_fields=[
             spec.Field("n", spec.Range(0, whole=True)),
             spec.Field("counts", spec.Range(0, whole=True), vector=True),
@@ -32,7 +32,7 @@ def describe_endpoint():
 
 def read_scenario(values):
     probs = {arm: np.array(values[f"probs_{arm}"]) for arm in "ct"}
-    return spec.Truth({arm: float(probs[arm] @ SCORES) for arm in "ct"}, {"probs": probs})
+    return spec.Truth({}, {"probs": probs}, effect=(probs["t"] - probs["c"]) @ SCORES)
 
 
 def simulate_arm(statistics, added, truth, arm, rng):

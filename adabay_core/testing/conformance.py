@@ -15,10 +15,11 @@ from ..base.cautions import gathered_warnings
 from ..base.checks import ARMS
 from ..base.errors import AdabayError
 from ..contract.family import log_density, parameters
+from ..contract.totals import shown_totals
 from ..contract.trials import State
 from ..display.numbers import with_article
 from ..engine.cache.build import build_cache
-from ..engine.samplers.trials import Block, Trials, quantities
+from ..engine.samplers.trials import Block, Trials, block_size, quantities
 from ..evaluate.one_scenario import evaluate_design
 from ..inputs.accrual import as_accrual
 from ..inputs.design import as_design
@@ -31,16 +32,19 @@ from ..models.data import Data, select
 from ..models.model import Model
 from ..priors.mixture import Mixture, draw_truths
 from ..rules.posterior import Posterior
-from .comparisons import columns_of
+from .comparisons import columns_of, rows_of, same
 from .estimates import Estimates
 from .several_arms import AllArms, OneArm
 from .third_arm import ThirdArm
+from .truths import truth_faults
 
 _TRIALS, _DRAWS = 400, 100_000
 # Statistical checks are seeded. A correct plugin fails one with about this chance.
 _FALSE_ALARM = 1e-5
 # Two ways to one log likelihood differ by less, through rounding.
 _LOG_ERROR = 1e-6
+# Each core holds a block, and a few copies of it while a hook works.
+_BLOCK_BYTES = 2**28
 
 
 class Conformance:
@@ -72,6 +76,32 @@ class Conformance:
                     inside = np.all(fields[name].range.holds(np.asarray(given[name], dtype=float)))
                     self._check(inside, "simulate_increment", f"gave {name!r} that is not {fields[name].range}")
 
+    def test_statistics_that_grow_fit_in_memory(self) -> None:
+        """A block holds all of its trials' statistics at once."""
+        first, *_, last = (
+            sum(np.asarray(x).nbytes for arm in ARMS for x in state.statistics[arm].values() if np.ndim(x) > 1)
+            for state in self._states(n=1)
+        )
+        needed = last * block_size(self._model.design)
+        self._check(
+            last <= first or needed < _BLOCK_BYTES,
+            "describe_endpoint",
+            f"gives no trial_cost, or too low a one, for statistics that grow with the patients: a block of trials "
+            f"would take {needed / 1e6:,.0f} MB. Give trial_cost, the number of values that one trial holds",
+        )
+
+    def test_the_simulation_follows_the_true_parameter(self) -> None:
+        """Curves, assurance, drift and the worst case move ``truth.parameter``, and leave the options as they are."""
+        for hook, fault in truth_faults(self._trials()):
+            self._check(False, hook, fault)
+
+    def test_an_arm_can_be_summarised(self) -> None:
+        """If the plugin offers ``summarise_arm``: it gives numbers, at every look."""
+        for state, arm in itertools.product(self._states(n=1), ARMS):
+            shown_totals(
+                {name: x[0] if np.ndim(x) else x for name, x in state.statistics[arm].items()}, self._model.plugin
+            )
+
     def test_a_seed_fixes_the_trials(self) -> None:
         """All randomness comes from ``rng``."""
         first, again, other = (self._columns(self._states(seed=seed)[-1]) for seed in (1, 1, 2))
@@ -92,9 +122,13 @@ class Conformance:
         """Otherwise caches and direct runs would disagree."""
         block, rng, live = Block(self._trials(), 0), np.random.default_rng(1), np.ones(_TRIALS, bool)
         for look, whole in enumerate(self._states(), 1):
-            same = np.array_equal(self._columns(block.advance(live))[:, live], self._columns(whole)[:, live])
+            states = block.advance(live), whole
+            is_kept = all(
+                same(*(rows_of({**state.statistics[arm], **quantities(state)}, live) for state in states), rounding=0)
+                for arm in ARMS
+            )
             self._check(
-                same, "simulate_increment", f"gave a live trial other data at look {look} once others had stopped"
+                is_kept, "simulate_increment", f"gave a live trial other data at look {look} once others had stopped"
             )
             live = live & (rng.random(_TRIALS) < 0.7)
 
@@ -109,7 +143,8 @@ class Conformance:
             self._check(
                 _alike(both, swapped), "conjugate_update", f"depends on the order of the data: {both}, or {swapped}"
             )
-            if all(np.all(second[arm][name] >= first[arm][name]) for name in one):
+            grows = any(np.shape(later[name]) != np.shape(one[name]) for name in one)
+            if not grows and all(np.all(second[arm][name] >= first[arm][name]) for name in one):
                 rest = {name: later[name] - one[name] for name in one}
                 steps, once = (
                     self._updated(self._updated(component, arm, one), arm, rest),

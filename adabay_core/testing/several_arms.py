@@ -34,7 +34,7 @@ class _Hook:
 
     def compared(self, arm: str) -> Array:
         """Trials that keep the plan. Of drawn truths only the upper half, so that each must meet its own trial."""
-        parameter = self.truth.parameter[arm]
+        parameter = self.truth.parameter.get(arm, np.nan)
         return self.even & (parameter >= np.median(parameter)) if np.shape(parameter) == (self.n,) else self.even
 
     def posterior(self, arm: str, statistics: Statistics, component: Any = None) -> dict[str, Any]:
@@ -104,8 +104,10 @@ class OneArm(_Hook):
                 yield "changed its statistics in place"
             if self.model.prior.effect is not None:
                 counts = [field.name for field in self.design.description.data_fields if field.range.whole]
-                sums = {name: before[name] + fresh[name] for name in counts if name in pooled}
-                if not same(sums, {name: pooled[name] for name in sums}):
+                growing = [name for name in pooled if len({x[name].shape[1:] for x in (before, fresh, pooled)}) > 1]
+                sums = {name: before[name] + fresh[name] for name in counts if name in pooled and name not in growing}
+                are_joined = all(self._are_joined(name, before, fresh, pooled) for name in growing)
+                if not (are_joined and same(sums, {name: pooled[name] for name in sums})):
                     yield "added other patients to earlier statistics than to None, or pooled them wrongly"
                 continue
             family = type(self.model.prior.arms[arm].components[0])
@@ -114,6 +116,22 @@ class OneArm(_Hook):
                 earlier = family(**{name: np.asarray(value).item() for name, value in self.posterior(arm, old).items()})
                 if not same(self.posterior(arm, new, earlier), self.posterior(arm, both)):
                     yield "added other patients to earlier statistics than to None, or pooled them wrongly"
+
+    def planned_data(self) -> dict[str, Statistics]:
+        """Each arm's data at the first look."""
+        return {arm: self._add(None, self._planned(arm, 1), arm) for arm in ARMS}
+
+    def _are_joined(self, name: str, *groups: Statistics) -> bool:
+        """Whether, of a vector that grows, each trial of the last group has the entries of the other two.
+
+        The order is the plugin's own affair, and so is the padding, which is the last column's commonest value.
+        """
+        values, counts = np.unique(groups[-1][name][:, -1], return_counts=True)
+        for rows in zip(*(group[name] for group in groups), strict=True):
+            old, new, both = (row[row != values[counts.argmax()]] for row in rows)
+            if not np.array_equal(np.sort(np.append(old, new)), np.sort(both)):
+                return False
+        return True
 
     def _planned(self, arm: str, look: int) -> Array:
         step = Step(self.design, self.trials.prior, self.trials.accrual, look, self.even)
@@ -174,6 +192,10 @@ class AllArms(_Hook):
             yield "gave a cohort that starts at look 1 other patients than its arm"
         if not self.is_empty("c", states[0].statistics["late"]):
             yield "gave data to a cohort before its first look"
+
+    def planned_data(self) -> Mapping[str, Statistics]:
+        """Each arm's data at the last look."""
+        return self._run(self._planned())[-1].statistics
 
     def _planned(self) -> Array:
         """The treatment's share."""

@@ -54,7 +54,8 @@ class ThirdArm:
             for key, value in self.scenario.values.items()
         }
         # The treatment may be given only through its effect. If the control has no one parameter, both arms share that.
-        if not any(key.endswith("_t") for key in values) and not any(map(np.ndim, values.values())):
+        is_by_effect = not any(key.endswith("_t") for key in values) and not any(map(np.ndim, values.values()))
+        if is_by_effect and self.scenario.truth.parameter:
             others = {} if self.model.prior.effect is None else _settings(values, design)
             values = others | {parameter_key(design, arm): float(self.scenario.truth.parameter[arm]) for arm in ARMS}
         schedule = design.schedule[-1:] if allocation == "blocks" else design.schedule
