@@ -1,7 +1,6 @@
 """Finding, checking and calling endpoint plugins."""
 
 import functools
-import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,19 +9,17 @@ from importlib import metadata
 from typing import Any
 
 import attrs
-import numpy as np
-import pluggy
 
-from ..base.arrays import Array
-from ..base.checks import canonical, choose, flag, public, show, suggest
-from ..base.errors import AdabayError, InputError, PluginError
+from ..base.checks import canonical, choose, flag, public, show
+from ..base.errors import InputError, PluginError
 from ..base.locks import ForkSafeLock
 from . import hooks
 from .endpoint import Endpoint
-from .family import family_fault, parameters
+from .family import family_fault
+from .plugin import Hooks, hook_names, installed, of_script
 
 GROUP = "adabay"
-HOOKS = [name for name, value in vars(hooks).items() if hasattr(value, f"{GROUP}_spec")]
+HOOKS = hook_names(hooks)
 
 _loaded: dict[str, "Plugin"] = {}
 _loading = ForkSafeLock()
@@ -30,30 +27,17 @@ _loading = ForkSafeLock()
 carried: ContextVar["Plugin | None"] = ContextVar("carried", default=None)
 
 
-class Plugin:
-    """One endpoint's hooks. Each has a manager to itself, so a call cannot reach another plugin."""
+class Plugin(Hooks):
+    """One endpoint's hooks."""
 
     def __init__(self, implementation: object, source: str, version: str) -> None:
-        self.source, self.version = source, version
+        super().__init__(implementation, source, version, hooks)
         #: The hooks themselves, if they came from a script, so that they can be sent to workers.
         self.registered: object | None = None
         #: Hashes of the designs whose simulated sizes are known to follow the plan.
         self.probed: set[int] = set()
-        manager = pluggy.PluginManager(GROUP)
-        manager.add_hookspecs(hooks)
-        try:
-            manager.register(implementation, name=source)
-        except pluggy.PluginValidationError as error:
-            raise PluginError(f"The plugin {source} has a hook with wrong arguments: {error}") from error
-        self._hooks = {hook.name: hook for hook in manager.get_hookcallers(implementation) or ()}
-        for name in self._hooks:
-            if name not in HOOKS:
-                raise PluginError(f"The plugin {source} has an unknown hook {name!r}. {suggest(name, HOOKS)}")
-        missing = [name for name in hooks.REQUIRED_HOOKS if name not in self._hooks]
-        if missing and not (missing == list(hooks.CONJUGATE_HOOKS) and "estimate_effect" in self._hooks):
-            raise PluginError(
-                f"The plugin {source} lacks the required {', '.join(missing)}. Mark each hook with @hookimpl."
-            )
+        only_estimates = self.offers("estimate_effect") and not any(map(self.offers, hooks.CONJUGATE_HOOKS))
+        self.require([name for name in hooks.REQUIRED_HOOKS if not (only_estimates and name in hooks.CONJUGATE_HOOKS)])
         self.endpoint: Endpoint = self.call("describe_endpoint")
         if not isinstance(self.endpoint, Endpoint):
             raise self.fault("describe_endpoint", f"returned {show(self.endpoint)}, not an Endpoint")
@@ -67,56 +51,6 @@ class Plugin:
         for family in self.endpoint.families:
             if what := family_fault(family):
                 raise self.fault("describe_endpoint", f"lists the family {getattr(family, '__name__', family)}, {what}")
-
-    def offers(self, hook: str) -> bool:
-        """Whether the plugin implements an optional hook."""
-        return hook in self._hooks
-
-    def call(self, hook: str, **arguments: Any) -> Any:
-        """Call a hook. The result is ``None`` if the plugin does not offer it."""
-        if hook not in self._hooks:
-            return None
-        if "component" in arguments:
-            parameters(arguments["component"])  # a list of values must not pass for one value per trial
-        try:
-            results = self._hooks[hook](**arguments)
-        except (AdabayError, MemoryError):
-            raise
-        except Exception as error:
-            raise self.fault(hook, f"raised {type(error).__name__}: {error}") from error
-        return results[0] if results else None
-
-    def numbers(self, hook: str, value: Any, n: int, name: str = "a result") -> Array:
-        """Check that part of a hook's result is one finite number, or one for each of ``n`` trials."""
-        array = np.asarray(value)
-        if array.dtype.kind not in "biuf":
-            raise self.fault(hook, f"returned {show(value)} as {name}, where numbers are needed")
-        if array.shape not in ((), (n,)):
-            raise self.fault(hook, f"returned {name} of shape {array.shape} for {n} trials")
-        # A finite sum proves every term finite, in one pass.
-        if array.dtype.kind == "f" and not (math.isfinite(_sum_of(array)) or np.isfinite(array).all()):
-            raise self.fault(hook, f"returned NaN or infinity in {name}")
-        return array
-
-    def statistic(self, hook: str, value: Any, n: int, name: str) -> None:
-        """The same for a statistic, which may also be a vector for each trial."""
-        if type(value) is int:  # a planned size: the commonest case, and one that needs no check
-            return
-        if np.ndim(value) < 2:
-            self.numbers(hook, value, n, name)
-        elif len(value) != n:
-            raise self.fault(hook, f"returned {name} of shape {np.shape(value)} for {n} trials")
-        else:
-            self.numbers(hook, np.asarray(value).reshape(-1), np.size(value), name)
-
-    def fault(self, hook: str, what: str) -> PluginError:
-        """The error for a broken rule."""
-        return PluginError(f"In the plugin {self.source}, the hook {hook} {what}.")
-
-
-def _sum_of(array: Array) -> float:
-    """Unlike ``sum``, this does not warn of overflow."""
-    return np.einsum("i->", array) if array.ndim else float(array)
 
 
 class _BoundName(str):
@@ -222,28 +156,14 @@ def register_endpoint(plugin: object, *, replace: bool = False) -> str:
 
 def from_script(implementation: object) -> Plugin:
     """Check hooks that belong to no package."""
-    if isinstance(implementation, type):
-        implementation = implementation()
-    source = getattr(implementation, "__name__", type(implementation).__name__)
-    plugin = Plugin(implementation, source, str(getattr(implementation, "__version__", "unversioned")))
+    implementation, source, version = of_script(implementation)
+    plugin = Plugin(implementation, source, version)
     plugin.registered = implementation
     return plugin
 
 
 def _load(name: str, points: list[metadata.EntryPoint]) -> Plugin:
-    sources = [point.dist.name if point.dist else point.value for point in points]
-    if len(points) > 1:
-        raise PluginError(f"The plugins {' and '.join(sources)} both claim the endpoint {name!r}. Uninstall one.")
-    point, source = points[0], sources[0]
-    try:
-        implementation = point.load()
-        if isinstance(implementation, type):
-            implementation = implementation()
-    except (Exception, SystemExit) as error:
-        raise PluginError(
-            f"The plugin {source}, for the endpoint {name!r}, failed to import: {type(error).__name__}: {error}"
-        ) from error
-    plugin = Plugin(implementation, source, point.dist.version if point.dist else "unversioned")
+    plugin = Plugin(*installed("endpoint", name, points))
     if plugin.endpoint.name != name:
         what = f"names the endpoint {plugin.endpoint.name!r}, but its entry point is {name!r}; they must match"
         raise plugin.fault("describe_endpoint", what)
