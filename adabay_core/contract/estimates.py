@@ -45,6 +45,8 @@ class Regression:
     fewest
         The lowest such count that earns no caution. The default suits a count over both arms, and 5 suits one in
         the sparser arm.
+    pooled
+        What ``pool_nuisance`` estimates, in words, if that gives each arm a likelihood for a joint model.
     """
 
     name: str
@@ -54,3 +56,4 @@ class Regression:
     covariates: int = 0
     counted: str = "events"
     fewest: int = 10
+    pooled: str = ""

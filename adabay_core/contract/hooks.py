@@ -208,8 +208,18 @@ def describe_information(options: Mapping[str, Any]) -> Information:
 def study_likelihood(link: Array, statistics: Statistics, options: Mapping[str, Any]) -> Array:
     """Optional. The log likelihood of past arms' data, on the parameter's link scale. It earns ``map_prior``.
 
+    A joint model reads it too, with a row for each trial, unless ``describe_model`` says that only an estimate serves.
     ``link`` has a row for each arm, and each statistic is a column with those rows; a field that a study left out is
     NaN. The function must be concave in ``link``, and may leave out terms that do not depend on it.
+    """
+
+
+@_hookspec
+def pool_nuisance(statistics: Mapping[str, Statistics], design: Design) -> Mapping[str, Array]:
+    """Optional. For a joint model: what ``study_likelihood`` needs as options, estimated from all the arms together.
+
+    It is called only if ``describe_model`` says what is ``pooled``. Each value has an entry per trial. A prediction
+    gives them to ``simulate_arm`` too, as the truth's options by arm.
     """
 
 

@@ -37,7 +37,7 @@ from adabay_core.hookspecs import (
 
 from . import covariates, kernels, prediction, samples
 from .estimates import difference_in_means
-from .sigma import needs_sd, of_arm, read_sigma, takes_sigma_as_known, true_sigma
+from .sigma import needs_sd, of_arm, pooled_sd, read_sigma, takes_sigma_as_known, true_sigma
 
 _STANDARDISED = "standardised_mean_difference"
 _COVARIATES = Range(0, 50, whole=True)
@@ -225,6 +225,7 @@ def describe_model(design: Design) -> Regression:
         arm_families=(NormalInverseGamma.family,),
         remedy="The design lacks sigma: for a prior on each arm, give sigma, or use normal_inverse_gamma priors.",
         counted=counted,
+        pooled="the pooled residual sd of all the arms",
     )
 
 
@@ -304,6 +305,11 @@ def study_likelihood(link: Array, statistics: Statistics, options: Mapping[str, 
     if not np.all(sd > 0):
         raise InputError("A study lacks a positive sd. Give each its own, or give sigma for those that have none.")
     return -statistics["n"] / (2 * sd**2) * (link - statistics["mean"]) ** 2
+
+
+@hookimpl
+def pool_nuisance(statistics: Mapping[str, Statistics]) -> Mapping[str, Array]:
+    return {"sigma": pooled_sd(statistics)}
 
 
 def _arm_to_predict(statistics: Statistics, request: Prediction, arm: str) -> prediction.Arm:
