@@ -1,10 +1,10 @@
-"""The contract between the core and an endpoint plugin, and all that a plugin imports to meet it.
+"""The contract between the core and its plugins, and all that a plugin imports to meet it.
 
 A plugin is a module, or any object, whose functions are marked with ``hookimpl``. It may leave out
-arguments that it does not use. The first two hooks are required, with the three conjugate hooks,
-``estimate_effect``, or both. Each works on a whole block of trials: wherever a value may vary
-between trials, it is a number or an array with an entry per trial.
-Hooks are called from several threads at once, and must not change their arguments.
+arguments that it does not use. An endpoint needs the first two hooks, with the three conjugate hooks,
+``estimate_effect``, or both. A model needs ``describe_joint_model`` and ``fit_joint_model``. Each works
+on a whole block of trials: wherever a value may vary between trials, it is a number or an array with an entry
+per trial. Hooks are called from several threads at once, and must not change their arguments.
 """
 
 from .base.arrays import Array, add_up
@@ -27,6 +27,7 @@ from .contract.hooks import estimate_effect as estimate_effect
 from .contract.hooks import finish_follow_up as finish_follow_up
 from .contract.hooks import hookimpl
 from .contract.hooks import marginal_likelihood as marginal_likelihood
+from .contract.hooks import pool_nuisance as pool_nuisance
 from .contract.hooks import predict_success as predict_success
 from .contract.hooks import predictive_distribution as predictive_distribution
 from .contract.hooks import read_options as read_options
@@ -40,6 +41,12 @@ from .contract.hooks import summarise_arm as summarise_arm
 from .contract.hooks import tail_probability as tail_probability
 from .contract.hooks import total_distribution as total_distribution
 from .contract.hooks import typical_data as typical_data
+from .contract.model_hooks import describe_joint_model as describe_joint_model
+from .contract.model_hooks import describe_joint_prior as describe_joint_prior
+from .contract.model_hooks import fit_joint_model as fit_joint_model
+from .contract.model_hooks import read_model_options as read_model_options
+from .contract.model_priors import NormalPrior, PositivePrior, read_normal, read_positive
+from .contract.model_values import Draws, ModelData, ModelDescription, NormalMixture
 from .contract.trials import Parameters, Prediction, Stage, State, Statistics, Step, Truth
 
 __all__ = [
@@ -48,14 +55,20 @@ __all__ = [
     "Array",
     "Column",
     "Counts",
+    "Draws",
     "Endpoint",
     "Estimate",
     "Field",
     "Gaussian",
     "Information",
     "Layout",
+    "ModelData",
+    "ModelDescription",
+    "NormalMixture",
+    "NormalPrior",
     "Parameter",
     "Parameters",
+    "PositivePrior",
     "Prediction",
     "Range",
     "Regression",
@@ -71,5 +84,7 @@ __all__ = [
     "by_arm",
     "hookimpl",
     "kernel",
+    "read_normal",
+    "read_positive",
     "uniforms",
 ]
