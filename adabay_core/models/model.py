@@ -81,6 +81,11 @@ class Model(ABC):
         """Whether a predictive probability must be simulated from all of a trial's data, by the plugin or the core."""
         return self.predicts_itself
 
+    @property
+    def predictor(self) -> str:
+        """What simulates it, to begin a sentence."""
+        return f"The {self.design.endpoint} endpoint" if self.predicts_itself else "A joint model"
+
     def require_staircase(self) -> Staircase:
         """The same, for work that cannot do without it."""
         if self.staircase is None:

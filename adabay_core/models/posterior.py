@@ -30,6 +30,8 @@ class BlockPosterior(ABC):
 
     #: A rough probability is nearer than this to the truth.
     rough_error = 0.0
+    #: Arms whose probabilities of being the best are this near are tied.
+    tie = MARGIN
 
     def __init__(self, model: Model, data: TrialData, precise: bool = False) -> None:
         self.model, self.data, self.n, self.precise = model, data, data.n, precise
@@ -114,7 +116,7 @@ class BlockPosterior(ABC):
         ordered = np.sort(found, axis=0)
         close = among.any(axis=0) & (ordered[-count] - ordered[-count - 1] <= 2 * self.rough_error)
         self._fill(found, close, among, self.model.sign, rough=False)
-        return found[:, rows], MARGIN
+        return found[:, rows], self.tie
 
     def all_within(self, among: Array, margin: float, level: float) -> Array:
         """For each trial, the probability that some arms all lie within a margin. It is 0 if there are not two."""
