@@ -2,6 +2,7 @@ from .base.errors import AdabayError as AdabayError
 from .base.errors import AdabayWarning as AdabayWarning
 from .base.errors import InputError as InputError
 from .base.errors import PluginError as PluginError
+from .contract.model_registry import register_model as register_model
 from .contract.registry import register_endpoint as register_endpoint
 from .engine.cache.build import build_cache as build_cache
 from .engine.cache.cache import Cache as Cache
@@ -45,7 +46,7 @@ from .priors.mixture import Mixture as Mixture
 from .priors.normal_inverse_gamma import NormalInverseGamma as NormalInverseGamma
 from .report.write import write_report as write_report
 from .rules.posterior import Posterior as Posterior
-from .rules.posterior import posterior as posterior
+from .rules.posterior_of import posterior as posterior
 from .search.grid.calibrate import CalibratedDesign as CalibratedDesign
 from .search.grid.calibrate import Calibration as Calibration
 from .search.grid.calibrate import calibrate_design as calibrate_design

@@ -1,7 +1,9 @@
-"""What a result says of the normal approximation that a prior on the effect rests on.
+"""What a result says of its posteriors: the normal approximation under a prior on the effect, or a model's draws.
 
-A small pilot finds how often a comparison has few events at the look that decides it.
+A small pilot finds how often a comparison has few events at the look that decides it, or how many draws there are.
 """
+
+from typing import cast
 
 import attrs
 import numpy as np
@@ -10,9 +12,12 @@ from ..base.arrays import Array
 from ..base.cautions import caution
 from ..base.checks import show
 from ..inputs.adapter import pair_of
+from ..inputs.conditions import Rules
 from ..inputs.design import Design
 from ..models.data import Data, select
 from ..models.effect import estimate_of
+from ..models.joint.draws import describe_draws, too_few_draws
+from ..models.joint.model import JointModel
 from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 from .assessor import NoRules
@@ -29,8 +34,10 @@ _MATERIAL_SHARE = 0.05
 def with_approximation_notes(
     oc: OperatingCharacteristics, stopping: StoppingRule, scenario: Truths
 ) -> OperatingCharacteristics:
-    """The same result, with a caution if trials, or any of their arms, often end on few events."""
+    """The same result, with the error of any draws, or a caution if trials or their arms often end on few events."""
     plan = stopping.plan
+    if plan.prior.joint is not None:
+        return with_draws_notes(oc, count_draws(stopping, scenario), stopping.rules)
     if plan.prior.effect is None:
         return oc
     shares = _sparse_shares(oc, stopping, scenario)
@@ -51,6 +58,22 @@ def with_approximation_notes(
         f"there. {remedy}"
     )
     return with_cautions(oc, [caution(message, "normal approximation")])
+
+
+def count_draws(stopping: StoppingRule, source: Truths) -> int | None:
+    """How many draws a joint model returns, if that is the form of its posterior."""
+    pilot = attrs.evolve(simulation_of(stopping, source, attrs.evolve(_PILOT, n_trials=1)), assessor=NoRules(stopping))
+    first = next(pilot.turns(pilot.sampler(0)))
+    return cast(JointModel, stopping.model).fit(first.interim.data).n_draws
+
+
+def with_draws_notes(oc: OperatingCharacteristics, n_draws: int | None, rules: Rules) -> OperatingCharacteristics:
+    """The same result, with the error of a model's draws, and a caution if they are too few for the rules."""
+    if n_draws is None:
+        return oc
+    note = f"{describe_draws(n_draws)} These figures are those of a trial that is analysed with so many."
+    conditions = [condition for look in range(len(rules.efficacy)) for condition in rules.at(look)]
+    return with_cautions(attrs.evolve(oc, notes=(*oc.notes, note)), too_few_draws(n_draws, conditions))
 
 
 def _is_sparse(design: Design, pair: Data, n: int) -> Array:

@@ -111,7 +111,7 @@ def _changing_arms(plan: Plan, source: Truths, seed: int, size: int, n_trials: i
 def _arm_block_size(plan: Plan, source: Truths) -> int:
     """As for two arms, or fewer if all the arms' data would take too much memory."""
     design = plan.design
-    size = min(_ARM_BLOCK_TRIALS, block_size(pair_of(design).design))
+    size = min(_ARM_BLOCK_TRIALS, block_size(pair_of(design).design, plan.prior))
     if design.description.trial_cost is None or not design.trial_arms.are_several:
         return size
     # The seed is fixed, so that the size depends on nothing but the design and the truth.

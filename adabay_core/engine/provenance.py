@@ -6,12 +6,13 @@ from importlib import metadata
 
 from .. import __version__
 from ..contract import registry
+from ..inputs.prior import Prior
 
 
-def versions(endpoint: str) -> dict[str, str]:
+def versions(prior: Prior) -> dict[str, str]:
     """The versions of everything that a result depends on."""
-    plugin = registry.get(endpoint)
-    return {"adabay-core": __version__, plugin.source: plugin.version, **_libraries()}
+    plugins = [registry.get(prior.endpoint), *([] if prior.joint is None else [prior.joint.plugin])]
+    return {"adabay-core": __version__, **{plugin.source: plugin.version for plugin in plugins}, **_libraries()}
 
 
 @functools.cache

@@ -239,7 +239,7 @@ def _control(stopping: StoppingRule, given: float | None) -> float:
     if given is not None:
         return design.description.parameter.range.check("control", given)
     prior, staircase = stopping.plan.prior, stopping.model.staircase
-    guess = centre(prior.arms["c"]) if prior.effect is None else default_control(design)
+    guess = centre(prior.arms["c"]) if prior.arms else default_control(design)
     unbounded = staircase is not None and staircase.kind == "unbounded"
     return min(guess, _MOST_DEFAULT_EVENTS / stopping.sizes(-1)[0]) if unbounded else guess
 

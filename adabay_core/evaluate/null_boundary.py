@@ -242,7 +242,7 @@ class NullBoundary:
     def _components(self, controls: Array) -> list[tuple[float, float]]:
         """For each prior component: the control value at its centre, and the spread of the data that it predicts."""
         components = []
-        for arm in self._compared if self.stopping.plan.prior.effect is None else ():
+        for arm in self._compared if self.stopping.plan.prior.arms else ():
             values = self._parameter(controls, arm)
             for component in self.stopping.plan.prior.arms[arm].components:
                 with np.errstate(all="ignore"):

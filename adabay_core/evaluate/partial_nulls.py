@@ -161,7 +161,7 @@ def _subsets(boundary: NullBoundary, least: int) -> list[tuple[str, ...]]:
 
 
 def _traits(boundary: NullBoundary, arm: str) -> tuple[Any, ...]:
-    """All that can make one treatment arm unlike another. A user's allocation function may tell any two apart."""
+    """All that can make one treatment arm unlike another. A function or a joint model may tell any two apart."""
     plan = boundary.stopping.plan
     design, arms = plan.design, plan.design.trial_arms
     index, is_own = arms.names.index(arm), any(callable(x) for x in attrs.astuple(arms.allocation, recurse=False))
@@ -169,7 +169,7 @@ def _traits(boundary: NullBoundary, arm: str) -> tuple[Any, ...]:
     truth |= {key.removesuffix(arm): x for key, x in boundary.others.items() if key.endswith(f"_{arm}")}
     window = arms.open_looks and arms.open_looks[index]
     own = plan.prior.arms.get(arm), ratios_of(design)[index], window, arm_sigma(design, arm)
-    return *own, pair_of(design, arm).design.options, truth, is_own and arm
+    return *own, pair_of(design, arm).design.options, truth, (is_own or plan.prior.joint is not None) and arm
 
 
 def _rounded(value: float, scale: float) -> float:

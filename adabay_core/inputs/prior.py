@@ -1,4 +1,4 @@
-"""The prior: an independent conjugate mixture for each arm, or a normal mixture on the effect."""
+"""The prior: an independent conjugate mixture for each arm, a normal mixture on the effect, or a joint model."""
 
 import math
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ from ..priors.mixture import ArmPrior, Mixture, centre
 from ..priors.plots import plot_arms
 from .adapter import pair_of
 from .design import Design
+from .joint import JointPrior, check_joint_fits, is_joint, read_joint
 
 _EFFECT_FORM = (
     'set_prior(endpoint, effect=ab.Normal(0, 1)), or effect = { family = "normal", mean = 0, sd = 1 } under [prior]'
@@ -30,31 +31,39 @@ _LOG_RATIO_UNIT_SD = 2.0
 
 @attrs.frozen(repr=False)
 class Prior:
-    """Independent priors for the arms, or one prior on the effect. Build one with :func:`set_prior`.
+    """Independent priors for the arms, one prior on the effect, or a joint model. Build one with :func:`set_prior`.
 
     Attributes
     ----------
     endpoint
         The endpoint that it was stated for.
     arms
-        A :class:`Mixture` for each arm. It is empty if the prior is on the effect.
+        A :class:`Mixture` for each arm. It is empty under the other two kinds of prior.
     effect
         A normal :class:`Mixture` on the effect's link scale, or ``None``.
+    joint
+        The model of all the arms together, with its ``name`` and ``options``, or ``None``.
     """
 
     endpoint: str
     arms: Mapping[str, Mixture]
     effect: Mixture | None = None
-    joint: Any = None
+    joint: JointPrior | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The plain form: the arguments of :func:`set_prior`."""
+        if self.joint is not None:
+            return {"endpoint": self.endpoint, "joint": self.joint.to_dict()}
         if self.effect is not None:
             return {"endpoint": self.endpoint, "effect": self.effect.to_dict()}
         return {"endpoint": self.endpoint, "arms": {arm: prior.to_dict() for arm, prior in self.arms.items()}}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot each arm's density, or the effect's."""
+        if self.joint is not None:
+            raise InputError(
+                "A joint prior has no density of its own to plot. Plot ab.posterior(...) with no patients."
+            )
         if self.effect is not None:
             return plot_arms({"Prior": self.effect}, "effect, on the log scale if it is a ratio", ax)
         words = {"c": "Control", "t": "Treatment"} if set(self.arms) <= set(ARMS) else {}
@@ -64,6 +73,7 @@ class Prior:
     def __repr__(self) -> str:
         lines = [f"  {escaped(arm)}: {prior.formula()}" for arm, prior in self.arms.items()]
         lines += [] if self.effect is None else [f"  effect: {self.effect.formula()}"]
+        lines += [] if self.joint is None else [f"  joint: {escaped(self.joint.formula())}"]
         return "\n".join([f"Prior for {with_article(self.endpoint)} endpoint", *lines])
 
 
@@ -72,8 +82,14 @@ PriorLike = Prior | Mapping[str, Any]
 
 
 @public
-def set_prior(endpoint: str, arms: Mapping[str, ArmPrior] | None = None, *, effect: ArmPrior | None = None) -> Prior:
-    """State the prior of each arm, or a prior on the effect.
+def set_prior(
+    endpoint: str,
+    arms: Mapping[str, ArmPrior] | None = None,
+    *,
+    effect: ArmPrior | None = None,
+    joint: Mapping[str, Any] | None = None,
+) -> Prior:
+    """State the prior of each arm, a prior on the effect, or a model of all the arms together.
 
     Parameters
     ----------
@@ -89,6 +105,9 @@ def set_prior(endpoint: str, arms: Mapping[str, ArmPrior] | None = None, *, effe
         likelihood is then normal, around an estimate with its standard error. As a dict it may also be fitted, be
         borrowed from ``studies`` that each give an ``estimate`` and a ``standard_error``, and be made robust, with
         ``robust_weight`` and the vague component's standard deviation, ``sigma``.
+    joint
+        In place of either: ``{"model": NAME, ...}``, with the name and the options of a model plugin. The model may
+        also be a function of a block's data and a random generator, which returns each arm's posterior draws.
 
     Examples
     --------
@@ -97,7 +116,7 @@ def set_prior(endpoint: str, arms: Mapping[str, ArmPrior] | None = None, *, effe
       c: beta(a=4, b=8)
       t: beta(a=1, b=1)
     """
-    return _read(endpoint, arms, None, effect)
+    return _read(endpoint, arms, None, effect, joint)
 
 
 def arm_sigma(design: Design, arm: str) -> float | None:
@@ -106,9 +125,18 @@ def arm_sigma(design: Design, arm: str) -> float | None:
     return sigma[arm] if isinstance(sigma, Mapping) else sigma
 
 
-def _read(endpoint: str, arms: Any, design: Design | None, effect: Any = None) -> Prior:
+def _read(endpoint: str, arms: Any, design: Design | None, effect: Any = None, joint: Any = None) -> Prior:
     plugin = registry.get(endpoint)
     description = plugin.endpoint
+    if isinstance(arms, Mapping) and joint is None:
+        joint = next((value for key, value in arms.items() if _names_a_model(key, value, design)), None)
+        arms = arms if joint is None else {key: value for key, value in arms.items() if value is not joint}
+    if joint is not None:
+        if arms or effect is not None:
+            raise InputError(
+                "The prior has a joint model, and other priors too. The model holds them all: remove those."
+            )
+        return Prior(description.name, immutabledict(), joint=read_joint(joint))
     if isinstance(arms, Mapping) and "effect" in map(canonical, arms) and effect is None:
         effect = next(value for key, value in arms.items() if canonical(key) == "effect")
         arms = {key: value for key, value in arms.items() if canonical(key) != "effect"}
@@ -143,6 +171,12 @@ def _read(endpoint: str, arms: Any, design: Design | None, effect: Any = None) -
     return Prior(description.name, immutabledict({arm: read[id(value), sigmas[arm]] for arm, value in given.items()}))
 
 
+def _names_a_model(key: Any, value: Any, design: Design | None) -> bool:
+    """Whether an entry beside the arms' priors is ``joint``, and is not the prior of an arm that has that name."""
+    no_such_arm = design is not None and "joint" not in map(canonical, design.trial_arms.given)
+    return canonical(key) == "joint" and (is_joint(value) or no_such_arm)
+
+
 def _for_each_arm(given: Any, design: Design) -> dict[str, Any]:
     """What is given for each arm that needs a prior."""
     arms = design.trial_arms
@@ -164,13 +198,17 @@ def as_prior(value: Any, design: Design) -> Prior:
     """The prior for a design: from itself, the arguments of ``set_prior``, or the arms alone."""
     if not isinstance(value, Prior):
         whole = isinstance(value, Mapping) and not {"arms", "endpoint"}.isdisjoint(map(canonical, value))
-        given = table("prior", value, ("endpoint", "arms", "effect")) if whole else {"arms": value}
-        value = _read(given.get("endpoint", design.endpoint), given.get("arms"), design, given.get("effect"))
+        given = table("prior", value, ("endpoint", "arms", "effect", "joint")) if whole else {"arms": value}
+        endpoint = given.get("endpoint", design.endpoint)
+        value = _read(endpoint, given.get("arms"), design, given.get("effect"), given.get("joint"))
     if value.endpoint != design.endpoint:
         raise InputError(
             f"prior is for the {value.endpoint!r} endpoint, but the design's is {design.endpoint!r}. "
             f"Use set_prior({design.endpoint!r}, ...)."
         )
+    if value.joint is not None:
+        check_joint_fits(value.joint, design)
+        return value
     if value.effect is not None:
         _check_effect_prior_fits(design)
         effect = checked_for(design.scale, value.effect)

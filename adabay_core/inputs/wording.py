@@ -60,7 +60,9 @@ def effect_label(design: Design) -> str:
 
 
 def describe_analysis(design: Design, prior: Prior) -> list[str]:
-    """The likelihood, the model and the prior, if the prior is on the effect."""
+    """The likelihood, the model and the prior, unless the priors are on the arms."""
+    if prior.joint is not None:
+        return prior.joint.describe(design)
     if prior.effect is None:
         return []
     each = " Each treatment arm is compared with the control alone." if design.trial_arms.are_several else ""

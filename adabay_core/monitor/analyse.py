@@ -25,7 +25,9 @@ from ..inputs.scenario import Scenario
 from ..inputs.wording import link_label
 from ..models.data import is_empty
 from ..rules.estimates import Evidence, read_evidence, trial_data
-from ..rules.posterior import Posterior, posterior_of
+from ..rules.joint_posterior import JointPosterior
+from ..rules.posterior import Posterior
+from ..rules.posterior_of import posterior_of
 from ..rules.posterior_plot import plot_posterior
 from ..rules.stopping import StoppingRule
 from ..rules.verdicts import OUTCOME_OF, OUTCOMES, WAITS, overlap_caution
@@ -36,7 +38,7 @@ from .enrolled import count_enrolled
 from .look import Placement, counts_entries, place, place_by_entries, place_final
 from .predictions import Predictions, Trial, has_data_to_come, predict
 from .reading.source import Source
-from .turn import RealTrial, criteria_of
+from .turn import RealTrial, criteria_of, draws_notes
 from .wording import describe_analysis, ranked_arms, without_internal
 
 
@@ -261,7 +263,11 @@ def analyse_plan(
     notes = [*cautions_about(plan), *(data_cautions(plan, observed, scenarios) if totals else ()), *placed.notes]
     notes += fit.notes if fit else ()
     stopping = StoppingRule(plan)
-    fitted = stopping.model.fit(trial_data(design, evidence, placed.look))
+    fitted = (
+        effect.block
+        if isinstance(effect, JointPosterior)
+        else stopping.model.fit(trial_data(design, evidence, placed.look))
+    )
     fitted.precise = True
     if plan.is_by_arm:
         judged, predicted = (
@@ -273,6 +279,7 @@ def analyse_plan(
         judged, predicted = _judge_one_comparison(stopping, trial, placed, final)
     sizes = entered.sizes if predicted.enrolled is not None else None
     notes += entered.notes if sizes else ()
+    notes += draws_notes(effect.n_draws, judged.turn) if effect.n_draws else ()
     uses_accrual = plan.accrual is not None and plan.rules.predicts and (sizes or predicted.standard_error)
     return Analysis(
         verdict=verdict_of(judged.outcome),
@@ -295,7 +302,7 @@ def analyse_plan(
             **plan.to_dict(),
             **({} if uses_accrual else {"accrual": None}),
             **{name: value for name, value in stated.items() if value},
-            "versions": versions(design.endpoint),
+            "versions": versions(plan.prior),
         },
         source=source,
         arms=judged.arms,

@@ -98,7 +98,7 @@ def _sd_far_from_sigma(plan: Plan, data: Observed) -> Parts:
 
 
 def _sigma_is_known(plan: Plan, arm: str) -> bool:
-    if plan.prior.effect is not None:
+    if not plan.prior.arms:
         return not pair_of(plan.design).regression.covariates
     return plan.prior.arms[arm].family == Normal.family
 
@@ -147,7 +147,7 @@ def _what_expects_events(plan: Plan, data: Observed, scenarios: Sequence[Scenari
     if truths := _truths(scenarios):
         chance = max(math.prod(likelihoods[arm].relative(truth[arm]) for arm in data.totals) for truth in truths)
         return "the design's scenarios" if chance < _IMPLAUSIBLE else None
-    if plan.prior.effect is not None:
+    if not plan.prior.arms:
         return None
     chance = math.prod(chance_of_none(likelihoods[arm], plan.prior.arms[arm]) for arm in data.totals)
     return "the priors" if chance < _IMPLAUSIBLY_EMPTY else None
@@ -165,7 +165,7 @@ def _suggest_codes(plan: Plan, data: Observed) -> Parts:
 
 def _outside_prior(plan: Plan, data: Observed) -> Parts:
     """An arm for which no value of the parameter is plausible under both its data and its prior."""
-    if plan.prior.effect is not None:
+    if not plan.prior.arms:
         return []
     for arm, likelihood in _likelihoods(plan, data.totals).items():
         prior = plan.prior.arms[arm]

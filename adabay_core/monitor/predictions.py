@@ -8,8 +8,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..contract.trials import State
+from ..engine.futures import PRECISE_FUTURES, chance_of_success
 from ..inputs.measures import AT_FULL_SIZE, Predictive
 from ..models.data import Data, one_trial, size_of
+from ..models.joint.draws import draws_error
+from ..models.joint.posterior import JointPosteriors
 from ..models.posterior import BlockPosterior
 from ..rules import nested
 from ..rules.estimates import ENTRY_STAGE
@@ -68,9 +71,9 @@ def predict(stopping: StoppingRule, trial: Trial, placed: Placement) -> Predicti
             why = "the data so far leave too many final counts to sum over."
             which = " with those enrolled" if measure.enrolled_only else ""
             notes.append(
-                f"There is no predictive probability{which}: {error if stopping.model.predicts_itself else why}"
+                f"There is no predictive probability{which}: {error if stopping.model.simulates_predictions else why}"
             )
-    simulated = found and stopping.model.predicts_itself
+    simulated = found and stopping.model.simulates_predictions
     if (
         found
         and not simulated
@@ -81,7 +84,8 @@ def predict(stopping: StoppingRule, trial: Trial, placed: Placement) -> Predicti
             "The data hold no information yet, so the prediction takes those to come as decisive. It is the prior's "
             "probability of an effect that meets the last rule, and makes no allowance for the trial's size."
         )
-    return Predictions(found.get(AT_FULL_SIZE), found.get(now), STANDARD_ERROR if simulated else None, tuple(notes))
+    most = STANDARD_ERROR if stopping.model.predicts_itself else draws_error(PRECISE_FUTURES)
+    return Predictions(found.get(AT_FULL_SIZE), found.get(now), most if simulated else None, tuple(notes))
 
 
 def has_data_to_come(stopping: StoppingRule, trial: Trial, look: int) -> bool:
@@ -92,7 +96,7 @@ def has_data_to_come(stopping: StoppingRule, trial: Trial, look: int) -> bool:
         return look < design.n_looks
     if stopping.plan.prior.effect is not None:
         return bool(trial.posterior.pair_data()["effect"]["size"][0] < design.schedule[-1])
-    size = field if field and model.predicts_itself else model.require_staircase().size
+    size = field if field and model.simulates_predictions else model.require_staircase().size
     # An arm that randomisation has left short gets no more patients once the whole trial has had its last look.
     if look == design.n_looks and size_of(trial.totals, size) >= design.schedule[-1]:
         return False
@@ -100,9 +104,13 @@ def has_data_to_come(stopping: StoppingRule, trial: Trial, look: int) -> bool:
 
 
 def _offers_full(stopping: StoppingRule, trial: Trial, look: int) -> bool:
-    """Imputing patient by patient is slow, so it is done only for a design that uses predictions."""
-    is_slow = stopping.model.predicts_itself and stopping.plan.design.description.schedule.split == "random"
-    return (stopping.rules.predicts or not is_slow) and has_data_to_come(stopping, trial, look)
+    return (stopping.rules.predicts or not _is_slow(stopping)) and has_data_to_come(stopping, trial, look)
+
+
+def _is_slow(stopping: StoppingRule) -> bool:
+    """Imputing each patient, or refitting a joint model, is done only for a design that uses predictions."""
+    by_patient = stopping.model.predicts_itself and stopping.plan.design.description.schedule.split == "random"
+    return by_patient or stopping.plan.prior.joint is not None
 
 
 def _offers_enrolled(stopping: StoppingRule, trial: Trial, look: int) -> bool:
@@ -111,18 +119,20 @@ def _offers_enrolled(stopping: StoppingRule, trial: Trial, look: int) -> bool:
         return False
     if design.description.schedule.split == "random":
         return stopping.model.predicts_itself and stopping.rules.predicts and look < design.n_looks
-    return trial.enrolled is not None
+    return trial.enrolled is not None and (stopping.rules.predicts or not _is_slow(stopping))
 
 
 def _chance(stopping: StoppingRule, trial: Trial, look: int, measure: Predictive) -> float:
-    if not stopping.model.predicts_itself:
+    if not stopping.model.simulates_predictions:
         return float(stopping.measure(trial.posterior.pair_data(), measure)[0])
     if not trial.totals:
         raise InputError(
             "This design predicts from the patients' data, but only an estimate is given. Give a row for each patient."
         )
+    rng = np.random.default_rng(_SEED)
+    if isinstance(trial.posterior, JointPosteriors):
+        return float(chance_of_success(stopping, trial.posterior, measure, np.ones(1, bool), None, rng)[0])
     statistics: dict[str, dict[str, Any]] = {arm: dict(fields) for arm, fields in one_trial(trial.totals).items()}
     for arm, rows in trial.patients.items():
         statistics[arm]["patients"] = {role: values for role, values in rows.items() if role != ENTRY_STAGE}
-    rng = np.random.default_rng(_SEED)
     return float(nested.predict(stopping, State(statistics), look - 1, measure, np.ones(1, bool), (), rng)[0])

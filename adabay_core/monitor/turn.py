@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 
 from ..base.arrays import Array
+from ..base.cautions import caution
+from ..display.numbers import words
 from ..engine.assessor import Assessment
 from ..engine.loop import Turn, take_turn
 from ..engine.progress import ArmProgress, Progress
@@ -14,12 +16,14 @@ from ..engine.samplers.sampler import InterimData
 from ..engine.samplers.streams import Streams
 from ..inputs.measures import BEST, WORST, AllWithin, Benefit, Ended, Predictive, Rank, effect_thresholds
 from ..inputs.plan import Plan
+from ..models.joint.draws import describe_draws, draws_error, too_few_draws
 from ..models.posterior import BlockPosterior
 from ..rules.decisions import Forecast, Reading, apply_rules
 from ..rules.stopping import StoppingRule
 from ..rules.verdicts import EFFICACY
 from .predictions import Predictions
 
+_NEAR = 3
 _SCHEMA = {
     "arm": pl.String,
     "rule": pl.String,
@@ -76,6 +80,21 @@ def criteria_of(plan: Plan, turn: Turn | None) -> pl.DataFrame:
     table = pl.DataFrame([latest[key] for key in sorted(latest, key=lambda key: key[0])], _SCHEMA)
     table = table if plan.is_by_arm else table.drop("arm", "criterion")
     return table if table["threshold_high"].count() else table.drop("threshold_high")
+
+
+def draws_notes(n_draws: int, turn: Turn | None) -> list[str]:
+    """The error of a model's draws, with a caution if it could have decided whether a criterion is met."""
+    readings = [item for item in (turn.assessment.readings if turn else ()) if not item.condition.is_predictive]
+    notes = [describe_draws(n_draws), *too_few_draws(n_draws, (reading.condition for reading in readings))]
+    for rule, condition, tested, values, _ in readings:
+        error = draws_error(n_draws, float(np.clip(condition.level, 0, 1)))
+        if (np.abs(values[tested] - condition.level) < _NEAR * error).any():
+            message = (
+                f"A probability in the {words(rule)} rule is within {_NEAR} standard errors of its threshold, so other "
+                "draws could give another verdict. Have the model return more."
+            )
+            return [*notes, caution(message, "near the threshold")]
+    return notes
 
 
 def _row(reading: Reading, value: float, succeeds: bool) -> dict[str, Any]:

@@ -47,7 +47,7 @@ class Fit(NamedTuple):
 class Evidence(NamedTuple):
     """One trial's checked data, under adabay's names for the arms.
 
-    There are no totals if the user gave estimates, and there is no fit under priors on the arms.
+    There are no totals if the user gave estimates, and there is no fit if each arm's own likelihood is read.
     """
 
     totals: dict[str, dict[str, Any]]
@@ -58,7 +58,7 @@ class Evidence(NamedTuple):
 def read_evidence(data: Any, concurrent_controls: Any, design: Design, prior: Prior) -> Evidence:
     """Check the data of ``posterior`` or ``analyse`` and, under a prior on the effect, fit the design's model."""
     if _holds_estimates(data, design):
-        if prior.effect is None:
+        if prior.arms:
             raise InputError(
                 "The data are an estimate with its standard error, which needs a prior on the effect, but the prior "
                 "is on the arms. Give each arm's totals, or use set_prior(endpoint, effect=ab.Normal(0, 1))."
@@ -70,9 +70,12 @@ def read_evidence(data: Any, concurrent_controls: Any, design: Design, prior: Pr
         return Evidence({}, {}, _given_fit(data, design))
     totals = read_trial(data, design)
     controls = read_controls(concurrent_controls, data, totals, design)
-    if getattr(data, "covariates", None) or (prior.effect is not None and getattr(data, "by_patient", None)):
+    regression = pair_of(design).regression
+    has_no_likelihood = regression.needs_effect_prior and not regression.pooled and design.trial_arms.has_control
+    needs_estimates = prior.effect is not None or (prior.joint is not None and has_no_likelihood)
+    if getattr(data, "covariates", None) or (needs_estimates and getattr(data, "by_patient", None)):
         check_covariates(data.covariates, design)
-    if prior.effect is None:
+    if not needs_estimates:
         return Evidence(totals, controls, None)
     stated = design.trial_arms.by_name("concurrent_controls", concurrent_controls or {}, required=False)
     return Evidence(totals, controls, _fit(data, totals, controls, stated, design))

@@ -11,25 +11,22 @@ from immutabledict import immutabledict
 
 from ..base.arrays import Numbers
 from ..base.cautions import gathered_warnings
-from ..base.checks import OPEN_PROBABILITY, PROBABILITY, REAL, choose, is_list, public, show
+from ..base.checks import OPEN_PROBABILITY, PROBABILITY, REAL, choose, is_list, show
 from ..base.errors import InputError
-from ..contract.estimates import Estimate
 from ..contract.family import parameters
 from ..display.axes import Axes
 from ..display.escaping import escaped
 from ..display.text import paragraph, with_notes
 from ..inputs.adapter import design_of_two
-from ..inputs.design import Design, DesignLike, as_design
-from ..inputs.prior import Prior, PriorLike, as_prior
+from ..inputs.design import Design
+from ..inputs.prior import Prior
 from ..models.arm_posterior import ArmPosterior, Components
 from ..models.best.probabilities import best_probabilities
 from ..models.conjugate import ConjugateModel
-from ..models.data import one_trial
-from ..models.effect import Normals, effect_posterior
-from ..priors.families import Normal
-from ..priors.mixture import Mixture, updated
+from ..models.effect import Normals
+from ..priors.mixture import Mixture
 from .controls import lacks_controls, late_arms
-from .estimates import Evidence, Fit, describe_fit, few_events, read_evidence
+from .estimates import Fit, describe_fit, few_events
 from .posterior_plot import plot_posterior
 
 # Past this, an effect is reported as the end of its scale.
@@ -57,7 +54,7 @@ class Posterior:
     design
         The design, which gives the scale.
     arms
-        Each arm's posterior, as a :class:`Mixture`, by the arm's name. It is empty under a prior on the effect.
+        Each arm's posterior, as a :class:`Mixture`, by the arm's name. It is empty unless the priors are on the arms.
     concurrent_controls
         For each arm that opened late, the posterior of the controls who entered since then.
     effects
@@ -71,6 +68,11 @@ class Posterior:
     concurrent_controls: Mapping[str, Mixture] = attrs.field(default=immutabledict(), kw_only=True)
     effects: Mapping[str, Mixture] = attrs.field(default=immutabledict(), kw_only=True)
     fit: Fit | None = attrs.field(default=None, kw_only=True, eq=False)
+
+    @property
+    def n_draws(self) -> int | None:
+        """The number of draws of which each probability is a share, if a joint model returns draws."""
+        return None
 
     @property
     def estimate(self) -> float | None:
@@ -265,69 +267,3 @@ def _each(values: Any, function: Any) -> Any:
 
 def _read_effect(value: Any) -> float:
     return value if isinstance(value, float) and math.isinf(value) else REAL.check("x", value)
-
-
-@public
-def posterior(
-    design: DesignLike,
-    prior: PriorLike,
-    data: Mapping[str, Any],
-    *,
-    concurrent_controls: Mapping[str, Mapping[str, float]] | None = None,
-) -> Posterior:
-    """The posterior of the treatment effect, and of each arm.
-
-    Parameters
-    ----------
-    design, prior
-        From :func:`set_design` and :func:`set_prior`, or their plain forms.
-    data
-        Each arm's totals by its name, such as ``{"c": {...}, "t": {...}}``. ``adabay plugins`` lists an endpoint's
-        fields. An arm that opens late may be left out, and then keeps its prior. Under a prior on the effect, they
-        may also be the patients from :func:`read_trial_data`, or ``{"estimate": ..., "standard_error": ...}`` on the
-        link scale. With several arms, give one such for each treatment, by its name.
-    concurrent_controls
-        For each arm that opened late, the totals of the controls who entered since then.
-
-    Examples
-    --------
-    >>> design = ab.set_design("binary", n_per_look=[200])
-    >>> prior = ab.set_prior("binary", {"c": ab.Beta(1, 1), "t": ab.Beta(1, 1)})
-    >>> result = ab.posterior(design, prior, {"c": {"n": 100, "events": 30}, "t": {"n": 100, "events": 42}})
-    >>> round(result.prob_greater(0), 3)
-    0.961
-    """
-    design = as_design(design)
-    checked = as_prior(prior, design)
-    return posterior_of(design, checked, read_evidence(data, concurrent_controls, design, checked))
-
-
-def _updated_effect(prior: Mixture, found: Estimate) -> Mixture:
-    if math.isinf(found.standard_error):
-        return updated(prior, prior.weights, prior.components)
-    after = effect_posterior(prior, np.array([found.estimate]), np.array([found.standard_error]))
-    means, sds = after.means[:, 0].tolist(), after.sds[:, 0].tolist()
-    return updated(prior, after.weights[:, 0], [Normal(mean, sd) for mean, sd in zip(means, sds, strict=True)])
-
-
-def posterior_of(design: Design, prior: Prior, evidence: Evidence) -> Posterior:
-    """The same for checked inputs, under adabay's names for the arms."""
-    arms, (totals, controls, fit) = design.trial_arms, evidence
-    if fit is not None and prior.effect is not None:
-        effects = {arms.name_of(arm): _updated_effect(prior.effect, found) for arm, found in fit.estimates.items()}
-        return Posterior(design, immutabledict(), effects=immutabledict(effects), fit=fit)
-    model = ConjugateModel(design, prior)
-
-    def given(arm: str, fields: Any) -> Mixture:
-        if fields is None:
-            return prior.arms[arm]
-        family: Any = type(prior.arms[arm].components[0])
-        weights, values = zip(*model.against(arm).update(arms.role(arm), one_trial({arm: fields})[arm]), strict=True)
-        components = [family(**{name: value.item() for name, value in item.items()}) for item in values]
-        return updated(prior.arms[arm], np.ravel(weights), components)
-
-    return Posterior(
-        design,
-        immutabledict({arms.name_of(arm): given(arm, totals.get(arm)) for arm in arms.with_priors}),
-        concurrent_controls=immutabledict({arm: given(arms.names[0], fields) for arm, fields in controls.items()}),
-    )

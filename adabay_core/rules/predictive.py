@@ -21,6 +21,7 @@ from ..base.errors import InputError
 from ..base.locks import ForkSafeLock
 from ..contract.compilation import kernel
 from ..contract.distributions import Counts, Gaussian
+from ..inputs.adapter import pair_of
 from ..inputs.conditions import Condition
 from ..models.conjugate import ConjugateModel
 from ..models.data import Data, length
@@ -46,6 +47,8 @@ def why_no_prediction(model: Model) -> str | None:
     """The reason that this model has no predictive probability, if there is one."""
     if model.predicts_itself:
         return None
+    if model.prior.joint is not None:
+        return why_no_futures(model)
     if model.prior.effect is not None:
         description = model.design.description
         has_size = description.schedule.field is not None
@@ -59,6 +62,19 @@ def why_no_prediction(model: Model) -> str | None:
         return f"the {model.design.endpoint} endpoint does not offer it"
     if model.staircase is None:
         return f"the {model.design.endpoint} endpoint does not offer it with {model.families} priors"
+    return None
+
+
+def why_no_futures(model: Model) -> str | None:
+    """The same for a joint model, whose trials are run on from draws of the arms' parameters."""
+    design, schedule = model.design, model.design.description.schedule
+    if schedule.split == "random":
+        return f"the {design.endpoint} endpoint imputes unseen data from a model of its own, and not from a joint one"
+    if schedule.field is None or not model.plugin.offers("simulate_arm"):
+        return f"the plugin {model.plugin.source} lacks the hook simulate_arm, or a field that its schedule counts"
+    regression = pair_of(design).regression
+    if regression.needs_effect_prior and not regression.pooled:
+        return f"the design is analysed by {regression.name}, whose other unknowns a joint model does not draw"
     return None
 
 

@@ -100,9 +100,8 @@ class StoppingRule:
             return np.zeros(length(data))
         if self.model.simulates_predictions:
             raise InputError(
-                f"The {self.plan.design.endpoint} endpoint simulates its predictive probability from all of a trial's "
-                "data, so it has no boundaries, and no cache can hold it. Use evaluate_design, optimise_design or "
-                "analyse."
+                f"{self.model.predictor} simulates its predictive probability from all of a trial's data, so it has no "
+                "boundaries, and no cache can hold it. Use evaluate_design, optimise_design or analyse."
             )
         sizes: Any = measure.sizes if isinstance(measure, Predictive) and measure.enrolled_only else self.sizes(-1)
         if not isinstance(self.model, ConjugateModel):

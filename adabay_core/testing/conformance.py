@@ -82,7 +82,7 @@ class Conformance:
             sum(np.asarray(x).nbytes for arm in ARMS for x in state.statistics[arm].values() if np.ndim(x) > 1)
             for state in self._states(n=1)
         )
-        needed = last * block_size(self._model.design)
+        needed = last * block_size(self._model.design, self._model.prior)
         self._check(
             last <= first or needed < _BLOCK_BYTES,
             "describe_endpoint",

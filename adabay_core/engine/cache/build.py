@@ -18,6 +18,7 @@ from ...inputs.prior import PriorLike, as_prior, with_external_control
 from ...inputs.scenario import Effect, Scenario, as_scenario
 from ...models.cells import TrialData
 from ...models.choice import model_of
+from ...models.joint.model import JointModel
 from ...models.model import Model
 from ...workers.memory import require_memory
 from ...workers.runner import run
@@ -45,7 +46,8 @@ def build_cache(
 ) -> Cache:
     """Simulate trials once, so that ``evaluate_design(cache, decision)`` can score any rule on them.
 
-    The result is the same, bit for bit, as that of a direct simulation with the same seed.
+    The result is the same, bit for bit, as that of a direct simulation with the same seed. Under a joint model
+    that returns draws, the trials are the same but the draws are not.
 
     Parameters
     ----------
@@ -132,8 +134,10 @@ def fill_cache(
         "n_trials": settings.n_trials,
         "seed": settings.seed,
         "streams": STREAM,
-        "versions": versions(design.endpoint),
+        "versions": versions(model.prior),
     }
+    if isinstance(model, JointModel):
+        provenance["n_draws"] = model.fit(TrialData.of_pair(Block(trials, 0, 1).advance().statistics, 1)).n_draws
     given = {"design": design, "prior": model.prior, "accrual": accrual, "threshold_grid": grid}
     return assemble(provenance, trials.block_size, arrays, given)
 

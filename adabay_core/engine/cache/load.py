@@ -1,5 +1,8 @@
 """Opening a saved cache."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ...base.checks import context, public
@@ -14,7 +17,7 @@ from .file import read_cache
 
 
 @public
-def load_cache(path: PathLike, *, callback: Callback | None = None) -> Cache:
+def load_cache(path: PathLike, *, callback: Callback | None = None, model: Callable[..., Any] | None = None) -> Cache:
     """Read a cache that ``Cache.save`` wrote. The file is data: nothing in it is run.
 
     Parameters
@@ -22,6 +25,8 @@ def load_cache(path: PathLike, *, callback: Callback | None = None) -> Cache:
     callback
         The accrual's callback, if it had one. It is needed only to simulate fresh trials, as when a calibration
         confirms its winner.
+    model
+        The function that was its joint model, if it had one. It is needed for the same purpose.
 
     Examples
     --------
@@ -36,7 +41,10 @@ def load_cache(path: PathLike, *, callback: Callback | None = None) -> Cache:
         header, arrays = read_cache(path)
         record = header["provenance"]
         design = as_design(record["design"])
-        prior, accrual = as_prior(record["prior"], design), record["accrual"]
+        if model is not None and "function" not in record["prior"].get("joint", {}):
+            raise InputError("model is given, but the cache's prior had no model function. Remove it.")
+        prior = as_prior(record["prior"] if model is None else {"joint": {"model": model}}, design)
+        accrual = record["accrual"]
         design = with_external_control(design, prior)
         if accrual and "callback" in accrual:
             saved = SavedCallback(accrual["callback"], design.schedule, np.array(header.get("callback_paths", ())))

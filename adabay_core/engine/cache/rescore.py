@@ -15,6 +15,7 @@ from ...inputs.scenario import Scenario, as_scenario
 from ...models.choice import model_of
 from ...rules.stopping import StoppingRule
 from ...workers.settings import Settings
+from ..approximation import with_draws_notes
 from ..assessor import Assessor
 from ..method import PILOT_TRIALS, assessor_of
 from ..needs import Needs
@@ -33,9 +34,9 @@ def plan_on(view: CacheView, decision: Any) -> Plan:
             "The decision has stop_enrolment, but a cache holds no outcomes of the patients who were pending at a "
             "look. Use evaluate_design or optimise_design on the design itself."
         )
-    if plan.rules.predicts and model_of(plan.design, plan.prior).simulates_predictions:
+    if plan.rules.predicts and (model := model_of(plan.design, plan.prior)).simulates_predictions:
         raise InputError(
-            f"The {plan.design.endpoint} endpoint simulates this predictive probability from all of a trial's data, "
+            f"{model.predictor} simulates this predictive probability from all of a trial's data, "
             f"which a cache does not hold. Use evaluate_design or optimise_design on the design itself."
         )
     for threshold in plan.rules.without_final().effect_thresholds():
@@ -80,6 +81,7 @@ def rescore(view: CacheView, decision: Any, settings: Settings) -> OperatingChar
     oc = characteristics(
         stopping.plan, cache.effect, tally, cache.n_trials, cache.seed, notes, scenario=scenario_of(cache)
     )
+    oc = with_draws_notes(oc, cache.provenance.get("n_draws"), rules)
     record = {"cache": cache.provenance, "look_subset": [look + 1 for look in view.looks]}
     return attrs.evolve(oc, provenance={**oc.provenance, "streams": cache.provenance["streams"], **record})
 

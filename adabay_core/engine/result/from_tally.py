@@ -105,7 +105,7 @@ def characteristics(
             "effect": dict(effect),
             **run,
             **streams,
-            "versions": versions(plan.design.endpoint),
+            "versions": versions(plan.prior),
         },
         trials=_frame(tally.trials, planned["size"].mean, plan) if tally.trials else None,
     )

@@ -19,6 +19,7 @@ from ...inputs.design import Design
 from ...inputs.design_prior import DesignPrior
 from ...inputs.prior import Prior
 from ...inputs.scenario import Scenario
+from ...models.joint.model import JOINT_BLOCK_TRIALS
 from ...workers.threads import checkpoint
 from ..tally import QUANTITIES
 from .arm_sampler import ArmSampler
@@ -54,10 +55,10 @@ class TruthSource(Protocol):
 Truths = Scenario | DesignPrior
 
 
-def block_size(design: Design) -> int:
-    """The number of trials in a full block. It depends on the design alone, never on the machine."""
-    cost = design.description.trial_cost
-    return max(1, min(_BLOCK_TRIALS, int(_BLOCK_COST / (design.n_looks if cost is None else cost(design)))))
+def block_size(design: Design, prior: Prior) -> int:
+    """The number of trials in a full block. It depends on the design and its model alone, never on the machine."""
+    cost, most = design.description.trial_cost, _BLOCK_TRIALS if prior.joint is None else JOINT_BLOCK_TRIALS
+    return max(1, min(most, int(_BLOCK_COST / (design.n_looks if cost is None else cost(design)))))
 
 
 @attrs.frozen
@@ -97,7 +98,7 @@ class Trials:
     @functools.cached_property
     def block_size(self) -> int:
         """The number of trials in a full block."""
-        return min(block_size(self.design), _PREDICTED_BLOCK_TRIALS if self.is_predicted else _BLOCK_TRIALS)
+        return min(block_size(self.design, self.prior), _PREDICTED_BLOCK_TRIALS if self.is_predicted else _BLOCK_TRIALS)
 
 
 class Block:

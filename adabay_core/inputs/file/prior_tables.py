@@ -7,6 +7,7 @@ from ...base.checks import ARMS, canonical, context, limit, show, table
 from ...base.errors import InputError
 from ..design import Design
 from ..design_prior import read_design_prior, with_listed_control
+from ..joint import is_joint
 from ..plan import Plan
 from ..prior import Prior, as_prior
 
@@ -45,7 +46,7 @@ def read_sensitivity_table(value: Any, plan: Plan) -> dict[str, Prior]:
 def _completed(entry: Mapping[str, Any], plan: Plan) -> Mapping[str, Any]:
     """The entry, with the main prior for each arm that it neither names nor serves by a ``default``."""
     keys, arms = set(map(canonical, entry)), plan.design.trial_arms
-    if plan.prior.effect is not None or "effect" in keys:
+    if not plan.prior.arms or "effect" in keys or any(map(is_joint, entry.values())):
         return entry
     if keys & {"arms", "endpoint"}:
         whole = table("prior", entry, ("endpoint", "arms"), ["arms"])
