@@ -89,11 +89,19 @@ def _sparse_shares(oc: OperatingCharacteristics, stopping: StoppingRule, source:
         pilot = attrs.evolve(pilot, assessor=NoRules(stopping))
     shares = dict.fromkeys(arms.treatments, 0.0)
     for turn in pilot.turns(sampler := pilot.sampler(0)):
-        for arm, decided, tested in zip(arms.treatments, turn.decided, turn.tested, strict=True):
-            if len(rows := np.flatnonzero(decided if needs.follows_arms or decided.any() else tested & turn.had)):
-                pair = select(model.pair_data(turn.interim.data, arm), rows)
-                sparse = _is_sparse(model.against(arm).design, pair, len(rows))
+        for arm, decided in zip(arms.treatments, turn.decided, strict=True):
+            if not len(rows := np.flatnonzero(decided if needs.follows_arms else turn.had)):
+                continue
+            sparse = _is_sparse(
+                model.against(arm).design, select(model.pair_data(turn.interim.data, arm), rows), len(rows)
+            )
+            if needs.follows_arms:
+                shares[arm] += sparse.sum() / sampler.n
+            elif not sparse.any():  # and later looks have still more events
+                return shares
+            else:
                 # One comparison is decided where its trial ends, and the result knows better how often that is.
-                weight = len(rows) / sampler.n if needs.follows_arms else oc.stop_prob_at_look[turn.look]
-                shares[arm] += weight * float(sparse.mean())
+                shares[arm] += (
+                    oc.stop_prob_at_look[turn.look] * (sparse[decided[rows]] if decided.any() else sparse).mean()
+                )
     return shares
