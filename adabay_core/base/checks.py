@@ -135,7 +135,12 @@ def flag(name: str, value: object) -> bool:
 
 def canonical(name: object) -> str:
     """A name without the differences that people do not mean: case, spacing and -ize for -ise."""
-    return re.sub(r"iz(?=e|ation)", "is", re.sub(r"[\s-]+", "_", str(name).strip().lower()))
+    return _canonical(str(name))
+
+
+@functools.lru_cache(maxsize=4096)
+def _canonical(name: str) -> str:
+    return re.sub(r"iz(?=e|ation)", "is", re.sub(r"[\s-]+", "_", name.strip().lower()))
 
 
 def suggest(value: object, options: Collection[str]) -> str:
