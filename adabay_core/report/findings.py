@@ -44,6 +44,8 @@ _CURVE_POINTS = 17
 _TRIALS_BY_ARM = 10_000
 # A trial that simulates its own predictions costs far more again.
 _TRIALS_THAT_PREDICT = 500
+# A joint model is fitted at every look of every trial, and to each future of a prediction.
+_JOINT_TRIALS, _JOINT_TRIALS_THAT_PREDICT = 2_000, 200
 
 Interval = tuple[float, float]
 
@@ -138,7 +140,15 @@ def lighter(file: DesignFile, stopping: StoppingRule, settings: Settings) -> Set
     fewer = attrs.evolve(settings, n_trials=min(settings.n_trials, _TRIALS_BY_ARM if by_arm else DEFAULT_TRIALS))
     if simulates_prediction(stopping):
         fewer = attrs.evolve(fewer, n_trials=min(fewer.n_trials, _TRIALS_THAT_PREDICT))
-    return fewer
+    return lighter_if_joint(stopping, fewer)
+
+
+def lighter_if_joint(stopping: StoppingRule, settings: Settings) -> Settings:
+    """A joint model can only be simulated, and is costly."""
+    if stopping.plan.prior.joint is None:
+        return settings
+    most = _JOINT_TRIALS_THAT_PREDICT if stopping.rules.predicts else _JOINT_TRIALS
+    return attrs.evolve(settings, method="simulate", n_trials=min(settings.n_trials, most))
 
 
 def _boundaries(stopping: StoppingRule, control: float | None, scenario: Scenario) -> pl.DataFrame | None:
@@ -191,7 +201,9 @@ def _for_several_arms(
 
 
 def _claims(stopping: StoppingRule, aim: Interval | None) -> dict[str, dict[float | Interval, float]]:
-    """Each treatment arm's claims. Arms with no control have no effect to claim."""
+    """Each treatment arm's claims. Arms with no control have no effect to claim, and a joint prior is not read."""
+    if stopping.plan.prior.joint is not None:
+        return {}
     design, priors, arms = stopping.plan.design, stopping.plan.prior.arms, stopping.plan.design.trial_arms
     if (effect := stopping.plan.prior.effect) is not None:
 

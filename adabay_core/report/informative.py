@@ -53,7 +53,7 @@ class Split(NamedTuple):
 
 
 def priors_of(prior: Prior) -> dict[Owner, Mixture]:
-    """The prior of each arm, or else of the effect."""
+    """The prior of each arm, or else of the effect. A joint prior has neither."""
     return dict(prior.arms.items()) if prior.effect is None else {None: prior.effect}
 
 

@@ -21,6 +21,13 @@ _VAGUE_PARTS = {
 
 def borrowing_section(plan: Plan, result: Analysis, points: Sequence[Tipping]) -> Iterator[Part]:
     """Each informative prior's tipping point, with its plot."""
+    if plan.prior.joint is not None:
+        yield Heading("How far the verdict rests on the prior")
+        yield Paragraph(
+            "The verdict rests on the joint model and its priors, as well as on the data. No tipping point is given, "
+            "since this report cannot vary those priors."
+        )
+        return
     measure = yardstick(plan, result)
     if (informative := measure.informative()) or points:
         yield Heading("How far the verdict rests on the prior")

@@ -11,6 +11,7 @@ from ...inputs.plan import Plan
 from ...inputs.wording import link_label
 from ...monitor.analyse import Analysis
 from ...monitor.wording import arm_cells, criterion_cells, data_facts, effect_facts, filled_columns
+from ...rules.joint_posterior import JointPosterior
 from ..document import Bullets, Document, Figure, Heading, Paragraph, Part, Table, by_column
 from ..informative import how_made, priors_of
 from ..names import names_in
@@ -85,16 +86,18 @@ def _rules(result: Analysis) -> Iterator[Part]:
 
 
 def _posterior(plan: Plan, result: Analysis) -> Iterator[Part]:
-    arms = plan.design.trial_arms
+    arms, posterior = plan.design.trial_arms, result.posterior
     yield Heading("The posterior")
     yield Bullets(effect_facts(result) or ["The arms are compared with one another."])
     if not arms.are_several:
         caption = f"What the data and the prior together say of the {words(plan.design.effect_scale)}."
-    elif plan.prior.effect is not None:
+    elif plan.prior.effect is not None or (isinstance(posterior, JointPosterior) and posterior.block.of_effects):
         caption = "The posterior of each arm's effect against its controls."
     else:
         caption = "Each arm's posterior. Here P(best) is among all the arms, with any control and any that have closed."
     yield Figure(caption, functools.partial(_plot_posterior, result))
+    if plan.prior.joint is not None:
+        yield Paragraph("A joint model may read all of a trial's data, so the rules have no boundaries.", "quiet")
     for arm, prior in priors_of(plan.prior).items():
         whose = f"on the {link_label(plan.design)}" if arm is None else f"for {arms.label(arm)}"
         yield Paragraph(" ".join([f"Prior {whose}: {prior.formula()}.", *how_made(prior)]), "quiet")

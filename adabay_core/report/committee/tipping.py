@@ -68,7 +68,7 @@ def yardstick(plan: Plan, result: Analysis) -> Yardstick:
 
 def tipping_points(plan: Plan, result: Analysis, reanalyse: Reanalysis) -> list[Tipping]:
     """One for each informative prior or typed mixture, unless its arm is not judged. The others stay as stated."""
-    if result.criteria.is_empty():
+    if result.criteria.is_empty() or plan.prior.joint is not None:
         return []
     measure, points = yardstick(plan, result), []
     outcomes = {} if result.arms is None else dict(zip(plan.design.trial_arms.names, verdicts(result)[1:], strict=True))

@@ -33,7 +33,8 @@ def power(subject: Subject) -> Iterator[Part]:
     found, design = subject.found, subject.design
     if (curve := found.curve) is None:
         return
-    on_effect, arm, x = subject.plan.prior.effect is not None, found.curve_arm, None
+    on_effect = subject.plan.prior.effect is not None or not design.description.has_parameter
+    arm, x = found.curve_arm, None
     what = words(design.effect_scale) if on_effect else design.description.parameter.label
     if arm is not None:
         moves, x = f"The true {what} of the arm {design.trial_arms.label(arm)}", parameter_key(design, arm)

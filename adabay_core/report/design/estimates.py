@@ -39,6 +39,8 @@ def section(subject: Subject) -> Iterator[Part]:
         return
     when = "when the arm closes or the trial ends" if arms.are_several else "when the trial ends"
     estimate = "by its posterior mean" if subject.plan.prior.effect is not None else "at the posterior means"
+    if subject.plan.prior.joint is not None:
+        estimate = "at the arms' posterior means or, if the model gives only effects, by its posterior mean"
     yield Heading("Bias and coverage")
     yield Paragraph(
         f"Stopping early and the prior can both bias an estimate. These figures are for the {link_label(design)} "

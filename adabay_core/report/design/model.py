@@ -7,8 +7,12 @@ import numpy as np
 
 from ...contract import registry
 from ...display.numbers import number, percent, statement, words
+from ...engine.approximation import count_draws
+from ...inputs.plan import Plan
 from ...inputs.wording import describe_analysis, link_label, tail_label
+from ...models.joint.draws import describe_draws
 from ...priors.mixture import Mixture
+from ...rules.stopping import StoppingRule
 from ..document import Figure, Heading, Paragraph, Part, Table, by_column
 from ..prior_plots import arm_titles, plot_priors
 from . import borrowing
@@ -26,11 +30,24 @@ _LIKELIHOODS = (
 
 
 def section(subject: Subject) -> Iterator[Part]:
-    """The model of a prior on the effect, or of priors on the arms."""
+    """The model of a prior on the effect, of priors on the arms, or of a joint prior."""
     yield Heading("Model and priors")
+    if subject.plan.prior.joint is not None:
+        yield Paragraph(describe_joint(subject, subject.plan), key="joint-model")
+        yield Paragraph(
+            "This report does not plot a joint prior, or measure what it is worth. Whatever the model borrows, between "
+            "the arms or from outside the trial, can raise the type I error at true values that are not examined here."
+        )
+        return
     effect = subject.plan.prior.effect
     yield from _on_the_arms(subject) if effect is None else _on_the_effect(subject, effect)
     yield from borrowing.section(subject)
+
+
+def describe_joint(subject: Subject, plan: Plan) -> str:
+    """A plan's joint model, and the error of any draws."""
+    n_draws = count_draws(StoppingRule(plan), next(iter(subject.file.scenarios.values())))
+    return sentences(*describe_analysis(plan.design, plan.prior), describe_draws(n_draws) if n_draws else "")
 
 
 def _on_the_effect(subject: Subject, prior: Mixture) -> Iterator[Part]:

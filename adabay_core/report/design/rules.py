@@ -73,7 +73,9 @@ def _how_rules_apply(subject: Subject) -> Iterator[str]:
         yield f"Stops for {listed} are {binding_label(decision)}, so the type I error {treats} them."
     if decision.keep_best and not decision.futility_binding:
         yield "Keeping only the best arms always binds, so the type I error counts on it."
-    if subject.found.simulates_prediction:
+    if subject.plan.prior.joint is not None:
+        yield "A joint model may read all of a trial's data, so the rules have no table of boundaries."
+    elif subject.found.simulates_prediction:
         yield (
             "The predictive probabilities are simulated from all of a trial's data, so the rules have no table of "
             "boundaries."

@@ -12,11 +12,11 @@ from ...engine.result.frames import arm_column
 from ...engine.result.wording import describe_method, enrolment_unit
 from ...inputs.adapter import pair_of
 from ...inputs.plan import Plan
-from ...inputs.prior import Prior
 from ...inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
 from ..document import Bullets, Heading, Paragraph, Part, Table, by_column
 from ..informative import how_made, priors_of
 from .borrowing import borrowed
+from .model import describe_joint
 from .subject import Subject, chance, sentences
 
 # The points of the control's prior at which the truth is put. The value with the most type I error is added.
@@ -31,21 +31,27 @@ def other_priors(subject: Subject) -> Iterator[Part]:
         return
     plan, scenarios = subject.plan, subject.file.scenarios
     effects = [scenario.values for scenario in scenarios.values()]
-    rows, results = [["The design's own", *_cells(subject, list(subject.found.results.values()))]], []
-    for name, prior in priors.items():
-        results = subject.evaluate(Plan.read(plan.design, prior, plan.decision, plan.accrual), effects)
+    plans = {name: Plan.read(plan.design, prior, plan.decision, plan.accrual) for name, prior in priors.items()}
+    rows, results, methods = [["The design's own", *_cells(subject, list(subject.found.results.values()))]], [], {}
+    for name, other in plans.items():
+        results = subject.evaluate(other, effects)
+        methods[name] = describe_method(results[0])
         rows.append([name, *_cells(subject, results)])
     header = [f"{_figure_name(subject, name)}: {name}" for name in scenarios]
     header += [f"{label}: {name}" for label in _sizes(subject).values() for name in scenarios]
     yield Heading("Sensitivity to the prior")
     yield Paragraph("The looks and the rules stay as they are, and only the prior of the analysis changes.")
-    yield Bullets([f"{name}. {_describe(subject, prior)}" for name, prior in priors.items()])
+    yield Bullets([f"{name}. {_describe(subject, other)}" for name, other in plans.items()])
     yield Table(["Prior", *header], rows, "The main figures under each prior.", key="sensitivity")
-    yield Paragraph(f"The other priors. {describe_method(results[0])}", "quiet")
+    if len({prior.joint is None for prior in priors.values()}) == 1:
+        methods = {"The other priors": describe_method(results[0])}
+    yield from (Paragraph(f"{name}. {method}", "quiet") for name, method in methods.items())
 
 
-def _describe(subject: Subject, prior: Prior) -> str:
-    arms = subject.design.trial_arms
+def _describe(subject: Subject, plan: Plan) -> str:
+    arms, prior = subject.design.trial_arms, plan.prior
+    if prior.joint is not None:
+        return describe_joint(subject, plan)
     titles: dict[str | None, str] = {None: "Effect", "c": "External control"}
     titles.update((arm, arms.title(arm)) for arm in arms.names)
     return sentences(

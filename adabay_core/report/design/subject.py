@@ -19,7 +19,7 @@ from ...inputs.scenario import as_scenario
 from ...rules.stopping import StoppingRule
 from ...search.arms.goals import ALL, ANY
 from ...workers.settings import Settings
-from ..findings import Findings, lighter
+from ..findings import Findings, lighter, lighter_if_joint
 
 # An exact report takes no seed, so whatever it must still simulate has this one.
 _FIXED_SEED = 1
@@ -104,7 +104,8 @@ class Subject:
     def evaluate(self, plan: Plan, effects: Sequence[Mapping[str, Any]]) -> list[OperatingCharacteristics]:
         """Evaluate further scenarios, under the file's plan or another."""
         scenarios = [as_scenario(effect, plan.design, plan.accrual) for effect in effects]
-        results = evaluate_all(self.stopping if plan is self.plan else StoppingRule(plan), scenarios, self.settings)
+        stopping = self.stopping if plan is self.plan else StoppingRule(plan)
+        results = evaluate_all(stopping, scenarios, lighter_if_joint(stopping, self.settings))
         self.notes.extend(cautions_in(note for oc in results for note in oc.notes))
         return results
 

@@ -40,7 +40,9 @@ def _design(subject: Subject) -> Iterator[str]:
     design, decision = subject.design, subject.plan.decision
     described = describe_design(design)
     yield f"This Bayesian trial has {described[0].lower()}{described[1:]}"
-    if borrowed(subject.file):
+    if (joint := subject.plan.prior.joint) is not None:
+        yield f"It is analysed by the joint model {joint.name}."
+    elif borrowed(subject.file):
         yield "Its prior borrows from outside the trial."
     if last := decision.by_look("efficacy", design.n_looks)[-1]:
         rule = " and ".join(describe_criterion(item, design, True) for item in last)
