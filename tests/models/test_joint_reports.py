@@ -154,3 +154,12 @@ def test_a_word_report_holds_conjugate_priors_beside_a_joint_one(tmp_path):
     text = "\n".join(paragraph.text for paragraph in written.paragraphs)
     assert "It is analysed by the joint model betas." in text
     assert "Flat. Control: beta(a=1, b=1)." in text
+
+
+def test_the_caption_of_the_arms_posteriors_says_which_arms_are_ranked():
+    plan = Plan.for_analysis(THREE, joint("betas"), {"efficacy": RULES["efficacy"]})
+    document = committee_report("Trial", plan, analyse_plan(plan, THREE_COUNTS), None)
+    (figure,) = (part for part in document.parts if isinstance(part, Figure))
+    labels = [text.get_text() for text in figure.draw(Canvas().subplots()).get_legend().get_texts()]
+    assert ["P(best)" in label for label in labels] == [False, True, True]
+    assert "among the open treatment arms" in figure.caption

@@ -94,7 +94,7 @@ def _posterior(plan: Plan, result: Analysis) -> Iterator[Part]:
     elif plan.prior.effect is not None or (isinstance(posterior, JointPosterior) and posterior.block.of_effects):
         caption = "The posterior of each arm's effect against its controls."
     else:
-        caption = "Each arm's posterior. Here P(best) is among all the arms, with any control and any that have closed."
+        caption = "Each arm's posterior. Any P(best) is among the open treatment arms, as in the table."
     yield Figure(caption, functools.partial(_plot_posterior, result))
     if plan.prior.joint is not None:
         yield Paragraph("A joint model may read all of a trial's data, so the rules have no boundaries.", "quiet")
