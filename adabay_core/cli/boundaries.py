@@ -10,7 +10,7 @@ from ..base.checks import table
 from ..base.errors import InputError
 from ..display.numbers import number
 from ..display.text import paragraph
-from ..evaluate.boundaries import assumed_under, boundaries
+from ..evaluate.boundaries import assumed_under, boundaries, refuse_joint_model
 from ..evaluate.boundary_rows import uses_standard_errors
 from ..inputs.file.design_file import DesignFile, read_design_file
 from ..inputs.plan import Plan
@@ -24,6 +24,7 @@ def run(arguments: Namespace) -> None:
     file = read_design_file(arguments.file)
     check_csv(arguments, [file.path])
     plan = file.plan
+    refuse_joint_model(plan)
     stated = assumed_values(arguments.assume)
     if stated:
         fields = plan.design.description.data_fields

@@ -105,6 +105,7 @@ def boundaries(
     [(1, 15, 27, 11), (2, 30, 47, 24), (3, 45, 65, None)]
     """
     plan = Plan.for_analysis(design, prior, decision)
+    refuse_joint_model(plan)
     stops_enrolling = any(plan.decision.stop_enrolment)
     stopping = StoppingRule(
         Plan.read(design, prior, decision, accrual) if stops_enrolling and accrual is not None else plan
@@ -142,6 +143,16 @@ def simulates_prediction(stopping: StoppingRule) -> bool:
     return stopping.rules.predicts and stopping.model.simulates_predictions
 
 
+def refuse_joint_model(plan: Plan) -> None:
+    """Refuse to state boundaries under a joint prior."""
+    if plan.prior.joint is not None:
+        raise InputError(
+            f"No boundaries can be stated under the joint model {plan.prior.joint.name}: its verdicts need not be "
+            "monotone in the data and, if it returns draws, they are random too. Use analyse on the data in question, "
+            "or evaluate_design for how often each rule is met."
+        )
+
+
 def _refuse_simulated_prediction(stopping: StoppingRule) -> None:
     if simulates_prediction(stopping):
         raise InputError(
@@ -152,8 +163,8 @@ def _refuse_simulated_prediction(stopping: StoppingRule) -> None:
 
 
 def offers_boundaries(stopping: StoppingRule) -> bool:
-    """Whether the arms' sizes are fixed, and the plugin gives enough to state boundaries."""
-    if stopping.plan.is_by_arm or simulates_prediction(stopping):
+    """Whether the arms' sizes are fixed, the model is not joint, and the plugin gives enough to state boundaries."""
+    if stopping.plan.is_by_arm or stopping.plan.prior.joint is not None or simulates_prediction(stopping):
         return False
     return (
         stopping.model.staircase is not None
@@ -175,6 +186,7 @@ def boundary_frame(
     Ask for ``reference_only`` if no other row will be shown: a large trial has tens of thousands, and under a
     predictive rule each is a sum over the trial's future.
     """
+    refuse_joint_model(stopping.plan)
     if stopping.plan.is_by_arm:
         raise InputError(
             f"Boundaries need each arm's size at each look, but {_why_sizes_vary(stopping.plan.design.trial_arms)}. "

@@ -18,6 +18,7 @@ from ..priors.mixture import Mixture, draw_truths
 from .adapter import pair_of
 from .arms import Arms
 from .design import Design
+from .joint import is_joint
 from .prior import Prior, as_prior
 from .scenario import Scenario, as_scenario, require_parameter
 
@@ -113,6 +114,7 @@ def _draw(source: Any, rng: np.random.Generator, n: int) -> tuple[Any, dict[str,
 def read_design_prior(value: Any, design: Design) -> dict[str, Any]:
     """Each arm's belief: a mixture, a SciPy distribution, a number or an ``EffectBelief``."""
     require_parameter(design, "A design prior")
+    _refuse_joint_model(value)
     names, keys = design.trial_arms.names, set(map(canonical, value)) if isinstance(value, Mapping) else set()
     is_of_effect = "effect" in keys and "effect" not in map(canonical, design.trial_arms.given)
     if (isinstance(value, Prior) and value.effect is not None) or (is_of_effect and keys <= {"effect", "endpoint"}):
@@ -131,6 +133,15 @@ def read_design_prior(value: Any, design: Design) -> dict[str, Any]:
     return {arm: _read_arm(f"design_prior.{arm}", given[arm], design.description) for arm in names}
 
 
+def _refuse_joint_model(value: Any) -> None:
+    entries = value.to_dict() if isinstance(value, Prior) else value
+    if isinstance(entries, Mapping) and any(canonical(key) == "joint" and is_joint(x) for key, x in entries.items()):
+        raise InputError(
+            "design_prior is a joint model, which analyses a trial's data but gives no way to draw the true values. "
+            "Keep it as the analysis prior, and give design_prior a distribution or a number for each arm."
+        )
+
+
 def vector_control(design: Design) -> str | None:
     """The scenario key that gives the control as a list, if no one number describes that arm."""
     return next((key for key in design.description.vector_options if key.endswith("_c")), None)
@@ -139,6 +150,7 @@ def vector_control(design: Design) -> str | None:
 def with_listed_control(value: Any, design: Design, others: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Where the control is a list: the design prior with that list's parameter in its place, and the list by key."""
     require_parameter(design, "A design prior")
+    _refuse_joint_model(value)
     arms, key = design.trial_arms, vector_control(design)
     if key is None or (own_key := f"{key[:-1]}{arms.given[0]}") in others:
         return value, {}

@@ -100,7 +100,7 @@ def read_joint(value: Any) -> JointPrior:
     if not is_joint(value):
         raise InputError(f"prior.joint is {show(value)}. Give a table with a model, as in {{'model': NAME}}.")
     given = {canonical(key): item for key, item in value.items()}
-    model = given.get("model") or SavedFunction(str(given.get("function")))
+    model = given["model"] if "model" in given else SavedFunction(str(given["function"]))
     if callable(model) and not isinstance(model, type):
         table("prior.joint", value, ["model" if "model" in given else "function"])
         name = model.name if isinstance(model, SavedFunction) else getattr(model, "__name__", type(model).__name__)

@@ -8,7 +8,7 @@ the log prior and I is the Fisher information of one unit. For a mixture with sh
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -54,6 +54,11 @@ def effective_sample_size(
     >>> round(ab.effective_sample_size("binary", ab.robustify("binary", ab.Beta(10, 2), weight=0.2)), 2)
     7.65
     """
+    if getattr(arm_prior, "joint", None) or (isinstance(arm_prior, Mapping) and {"joint", "model"} & set(arm_prior)):
+        raise InputError(
+            "A joint prior has no effective sample size of its own: what it lends one arm depends on the other arms' "
+            "data. Give one arm's prior, or use fit_mixture on draws of that arm's parameter."
+        )
     prior = read_mixture("arm_prior", arm_prior, registry.get(endpoint).endpoint)
     method = choose("method", "moment" if method == "moments" else method, ("elir", "moment"))
     size = signed_size(endpoint, prior, method, sigma)

@@ -17,13 +17,13 @@ from ...workers.settings import Settings
 from ..accrual import as_accrual
 from ..design import as_design
 from ..plan import Plan
-from ..prior import Prior, as_prior
+from ..prior import Prior
 from ..scenario import Scenario, as_scenario, parameter_key
 from .calibration_table import read_table
 from .data_table import read_data_table
 from .labels_table import with_labels
 from .nesting import check_depth, check_nesting
-from .prior_tables import read_design_prior_table, read_sensitivity_table
+from .prior_tables import read_design_prior_table, read_prior_table, read_sensitivity_table
 
 MAX_BYTES = 10**6
 _TABLES = (
@@ -90,7 +90,7 @@ def read_design_file(path: Path, *, for_analysis: bool = False) -> DesignFile:
         if not isinstance(title, str):
             raise InputError(f"title must be text in quotes, but is {show(title)}.")
         design = with_labels(as_design(content["design"]), content.get("labels", {}))
-        parts = design, as_prior(content["prior"], design), content["decision"]
+        parts = design, read_prior_table(content["prior"], design), content["decision"]
         accrual = content.get("accrual")
         plan = Plan.for_analysis(*parts) if for_analysis and accrual is None else Plan.read(*parts, accrual)
         simulation = table("simulation", content.get("simulation") or {}, ("method", "n_trials", "seed", "cores"))

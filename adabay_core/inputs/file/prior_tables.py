@@ -1,4 +1,4 @@
-"""A design file's further priors: the belief in [design_prior], and the other analysis priors in [sensitivity]."""
+"""A design file's priors: [prior], the belief in [design_prior], and the other analysis priors in [sensitivity]."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +7,22 @@ from ...base.checks import ARMS, canonical, context, limit, show, table
 from ...base.errors import InputError
 from ..design import Design
 from ..design_prior import read_design_prior, with_listed_control
-from ..joint import is_joint
+from ..joint import SavedFunction, is_joint
 from ..plan import Plan
 from ..prior import Prior, as_prior
 
 MAX_OTHER_PRIORS = 20
+
+
+def read_prior_table(value: Any, design: Design) -> Prior:
+    """An analysis prior as a file may state it. A file holds no code, and none is ever looked up from one."""
+    prior = as_prior(value, design)
+    if prior.joint is not None and isinstance(prior.joint.function, SavedFunction):
+        raise InputError(
+            f"prior.joint names the function {show(prior.joint.name)}, but a design file cannot hold or import code. "
+            "Give model = NAME, for a model that is installed or was passed to register_model."
+        )
+    return prior
 
 
 def read_design_prior_table(value: Any, design: Design) -> dict[str, Any] | None:
@@ -38,7 +49,7 @@ def read_sensitivity_table(value: Any, plan: Plan) -> dict[str, Prior]:
                     f"This is {show(entry)}, but each entry needs a name and then the priors that change, as under "
                     f"[prior]. Write [sensitivity.NAME], and below it {key} = {{ family = ... }}."
                 )
-            priors[name] = as_prior(_completed(entry, plan), plan.design)
+            priors[name] = read_prior_table(_completed(entry, plan), plan.design)
             Plan.read(plan.design, priors[name], plan.decision, plan.accrual)
     return priors
 
