@@ -13,6 +13,7 @@ from ..display.text import columns, paragraph, with_notes
 from ..inputs.decision import rule_label
 from ..inputs.wording import tail_label
 from ..rules.estimates import describe_fit
+from ..rules.joint_posterior import describe_model, fit_behind
 
 if TYPE_CHECKING:
     from .analyse import Analysis
@@ -105,7 +106,7 @@ def data_facts(result: Analysis) -> list[str]:
         return settings(shown_totals(fields, registry.get(result.design.endpoint)))
 
     titles = {arms.name_of(arm): arms.title(arm) for arm in arms.names}
-    fit = result.posterior.fit
+    fit = fit_behind(result.posterior)
     totals = {} if fit and fit.is_given else result.data
     facts = [f"{titles[arm]}: {shown(fields)}" for arm, fields in totals.items()]
     for arm, fields in result.provenance.get("concurrent_controls", {}).items():
@@ -124,6 +125,7 @@ def effect_facts(result: Analysis) -> list[str]:
         facts.append(f"The control is external, and is known only by its prior: {control.formula()}")
     if fit is not None:
         facts += describe_fit(fit, result.design)
+    facts += describe_model(result.posterior)
     if result.interval is not None:
         low, high = result.interval
         facts.append(

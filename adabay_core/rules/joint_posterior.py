@@ -11,17 +11,23 @@ from ..base.errors import InputError
 from ..display.escaping import escaped
 from ..display.text import paragraph
 from ..inputs.adapter import design_of_two
+from ..inputs.wording import link_label
 from ..models.joint.draws import describe_draws
 from ..models.joint.posterior import JointPosteriors
+from .estimates import Fit
 from .posterior import Posterior
 
 
 @attrs.frozen(repr=False, eq=False, kw_only=True)
 class JointPosterior(Posterior):
-    """``block`` is the model's posterior, and ``places`` are those in it of the two arms that are compared."""
+    """``block`` is the model's posterior, and ``places`` are those in it of the two arms that are compared.
+
+    ``given`` has the estimates that the model read, if it could read no arm's own likelihood.
+    """
 
     block: JointPosteriors
     places: tuple[int, int | None]
+    given: Fit | None = None
 
     @property
     def n_draws(self) -> int | None:
@@ -75,8 +81,7 @@ class JointPosterior(Posterior):
                 f"  {escaped(arm)}: median {np.median(self.draws[arm]):.4g}; P(best) = {best:.4g}"
                 for arm, best in self.best_prob.items()
             ]
-        model = self.block.model
-        said = [*model.joint.describe(model.design), *([describe_draws(self.n_draws)] if self.n_draws else [])]
+        said = [*describe_model(self), *([describe_draws(self.n_draws)] if self.n_draws else [])]
         return "\n".join([*lines, paragraph(said)])
 
     def _tail(self, x: float, upper: bool) -> float:
@@ -94,3 +99,24 @@ class JointPosterior(Posterior):
         (arm, base), draws = self.places, self.block.draws(0)
         effects: Any = self.block.effect(None if base is None else draws[base], draws[arm])
         return float(np.quantile(effects[~np.isnan(effects)], q, method="inverted_cdf"))
+
+
+def describe_model(posterior: Posterior) -> list[str]:
+    """The joint model behind a posterior, if there is one, and any estimates that it was given."""
+    if not isinstance(posterior, JointPosterior):
+        return []
+    model, given = posterior.block.model, posterior.given
+    design, lines = model.design, model.joint.describe(model.design)
+    if given is None:
+        return lines
+    lines.append(f"The model is given estimates from {given.model}.")
+    for arm, found in given.estimates.items():
+        title = f"Estimated {link_label(design)}{f' of {arm}' if design.trial_arms.are_several else ''}"
+        figures = f"{found.estimate:.6g} (standard error {found.standard_error:.6g})"
+        lines.append(f"{title}: {figures if np.isfinite(found.standard_error) else 'none'}")
+    return lines
+
+
+def fit_behind(posterior: Posterior) -> Fit | None:
+    """The estimates on which a posterior rests, under any prior."""
+    return posterior.given if isinstance(posterior, JointPosterior) else posterior.fit

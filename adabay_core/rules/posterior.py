@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from immutabledict import immutabledict
 
-from ..base.arrays import Numbers
+from ..base.arrays import Array, Numbers
 from ..base.cautions import gathered_warnings
 from ..base.checks import OPEN_PROBABILITY, PROBABILITY, REAL, choose, is_list, show
 from ..base.errors import InputError
@@ -73,6 +73,11 @@ class Posterior:
     def n_draws(self) -> int | None:
         """The number of draws of which each probability is a share, if a joint model returns draws."""
         return None
+
+    @property
+    def draws(self) -> dict[str, Array]:
+        """Under a joint model, each arm's parameter or each treatment's effect. It is empty under other priors."""
+        return {}
 
     @property
     def estimate(self) -> float | None:
@@ -191,9 +196,10 @@ class Posterior:
         arms = self.design.trial_arms
         if arms.are_several:
             names = [arms.names[-1]] if arms.has_control else [arms.names[-1], arms.names[0]]
+            see = ".effects" if self.fit else f".best_prob and {'.arms' if self.arms else '.draws'}"
             raise InputError(
                 "The design has several arms, and so no single effect. Choose one first, as in "
-                f".against({', '.join(map(show, names))}), or see {'.effects' if self.fit else '.best_prob and .arms'}."
+                f".against({', '.join(map(show, names))}), or see {see}."
             )
 
     def _tail(self, x: float, upper: bool) -> float:

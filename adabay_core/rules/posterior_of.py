@@ -72,7 +72,7 @@ def posterior_of(design: Design, prior: Prior, evidence: Evidence) -> Posterior:
         block = JointModel(design, prior).fit(trial_data(design, evidence))
         block.precise = True
         places = len(arms.names) - 1, None if arms.is_single else 0
-        return JointPosterior(design, immutabledict(), block=block, places=places)
+        return JointPosterior(design, immutabledict(), block=block, places=places, given=fit)
     if fit is not None and prior.effect is not None:
         effects = {arms.name_of(arm): _updated_effect(prior.effect, found) for arm, found in fit.estimates.items()}
         return Posterior(design, immutabledict(), effects=immutabledict(effects), fit=fit)
