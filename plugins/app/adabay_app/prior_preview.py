@@ -64,6 +64,11 @@ def preview(form: Form) -> Preview:
 
 def _owners(trial: ab.LoadedDesign) -> tuple[str, ...]:
     arms = trial.design.trial_arms
+    if trial.prior.joint is not None:
+        raise ab.InputError(
+            f"The joint model {trial.prior.joint.name} holds all the priors, so one that is fitted here has no place "
+            "in this design. Edit the model's options under 'Priors', or replace it under 'The whole file'."
+        )
     if trial.prior.effect is not None:
         return (EFFECT,)
     return (*map(arms.name_of, trial.prior.arms), *([EFFECT] if arms.has_control else []))

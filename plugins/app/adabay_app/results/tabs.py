@@ -127,7 +127,9 @@ async def stopping(result: Result) -> TagList:
 
 
 async def priors(result: Result) -> TagList:
-    """The priors' densities."""
+    """The priors' densities, or a joint model in words."""
+    if (joint := result.trial.prior.joint) is not None:
+        return TagList(tags.p(" ".join(joint.describe(result.trial.design))), tags.pre(str(result.trial.prior)))
     return TagList(await _image(result.trial.prior.plot, "The priors' densities"), tags.pre(str(result.trial.prior)))
 
 
