@@ -149,7 +149,7 @@ def build_parser(with_added: bool = False) -> argparse.ArgumentParser:
     _add_reading(analyse)
     _add_json(analyse)
 
-    command("plugins", "list the installed endpoints and what each offers", "plugins")
+    command("plugins", "list the installed endpoints and models, and what each offers", "plugins")
     if with_added:
         add_commands(commands, **layout)
     return parser

@@ -2,9 +2,10 @@
 
 import textwrap
 from argparse import Namespace
+from collections.abc import Mapping, Sequence
 
 from ..base.errors import InputError, PluginError
-from ..contract import registry
+from ..contract import model_registry, registry
 from ..contract.hooks import REQUIRED_HOOKS
 from ..display.escaping import escaped
 from ..display.text import paragraph
@@ -13,8 +14,9 @@ from ..inputs.arms import Arms, check_plugin_serves
 
 
 def run(arguments: Namespace) -> None:
-    """List every endpoint. One that is broken is reported, and does not hide the others."""
+    """List every endpoint and analysis model. One that is broken is reported, and does not hide the others."""
     blocks = [_describe(name) for name in registry.names()] or ["No endpoint is installed."]
+    blocks += map(_describe_model, model_registry.names())
     if absent := registry.not_installed():
         blocks.append("Not installed: " + ", ".join(f"{name} (package {package})" for name, package in absent.items()))
     print("\n\n".join(blocks))
@@ -43,12 +45,25 @@ def _describe(name: str) -> str:
         "several arms": [_several_arms(plugin)],
         "also offers": [hook for hook in registry.HOOKS if plugin.offers(hook) and hook not in REQUIRED_HOOKS],
     }
+    return _block(f"{name} ({plugin.source} {plugin.version}): {endpoint.summary}", facts)
+
+
+def _describe_model(name: str) -> str:
+    try:
+        plugin = model_registry.get(name)
+    except PluginError as error:
+        return paragraph([f"Joint model {name}: BROKEN. {error}"])
+    heading, model = f"Joint model {name} ({plugin.source} {plugin.version})", plugin.description
+    return _block(f"{heading}: {model.summary}" if model.summary else heading, {"options": model.options})
+
+
+def _block(heading: str, facts: Mapping[str, Sequence[str]]) -> str:
     lines = [
         textwrap.fill(escaped(", ".join(items)), 100, initial_indent=f"  {label + ':':14}", subsequent_indent=" " * 16)
         for label, items in facts.items()
         if items
     ]
-    return "\n".join([paragraph([f"{name} ({plugin.source} {plugin.version}): {endpoint.summary}"]), *lines])
+    return "\n".join([paragraph([heading]), *lines])
 
 
 def _several_arms(plugin: registry.Plugin) -> str:
