@@ -42,6 +42,7 @@ def test_a_registered_model_is_stated_by_name_and_recorded(betas):
     assert ab.set_prior(**prior.to_dict()) == prior
     oc = ab.evaluate_design(DESIGN, prior, RULE, RISKS, n_trials=20)
     assert oc.provenance["versions"]["Betas"] == "2.1"
+    assert "joint model of the arms, betas(n_draws = 300)" in " ".join(repr(oc).split())
     assert "300 draws" in " ".join(oc.notes)
     with pytest.raises(ab.PluginError, match="already registered"):
         ab.register_model(Betas)

@@ -106,6 +106,8 @@ def characteristics(
             **run,
             **streams,
             "versions": versions(plan.prior),
+            # A result may be read where its model is not installed, so it keeps the model's own words.
+            **({} if plan.prior.joint is None else {"model": plan.prior.joint.describe(plan.design)}),
         },
         trials=_frame(tally.trials, planned["size"].mean, plan) if tally.trials else None,
     )

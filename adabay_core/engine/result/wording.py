@@ -28,7 +28,9 @@ def describe_method(oc: OperatingCharacteristics) -> str:
 
 
 def analysis_of(oc: OperatingCharacteristics) -> list[str]:
-    """The likelihood, model and prior behind a result, if that prior is on the effect."""
+    """The likelihood, model and prior behind a result, unless the priors are on the arms."""
+    if "model" in oc.provenance:
+        return list(oc.provenance["model"])
     prior = oc.provenance.get("prior") or {}
     return describe_analysis(oc.design, as_prior(prior, oc.design)) if "effect" in prior else []
 

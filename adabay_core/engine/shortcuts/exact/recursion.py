@@ -267,6 +267,8 @@ def remove_stops(mask: Mask, masses: list[Array], finished: list[Array], tally: 
 def require_exact(stopping: StoppingRule) -> None:
     """Raise ``NotExact`` unless the plugin supports the exact engine for this plan."""
     model = stopping.model
+    if model.prior.joint is not None:
+        raise NotExact("There is no exact method for a joint model.")
     if stopping.rules.predicts and model.simulates_predictions:
         raise NotExact(f"The {model.design.endpoint} endpoint simulates its predictive probability.")
     if not model.plugin.offers("total_distribution"):
