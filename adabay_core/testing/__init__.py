@@ -1,4 +1,4 @@
-"""A conformance suite for endpoint plugins. In a test file::
+"""Conformance suites for endpoint plugins and for analysis models. In a test file::
 
 from adabay_core.testing import Conformance
 
@@ -9,5 +9,6 @@ class TestMyEndpoint(Conformance):
 """
 
 from .conformance import Conformance
+from .model_conformance import ModelConformance
 
-__all__ = ["Conformance"]
+__all__ = ["Conformance", "ModelConformance"]
