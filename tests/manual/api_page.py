@@ -7,8 +7,9 @@ from pathlib import Path
 
 import adabay_core as ab
 from adabay_core import hookspecs, testing
-from adabay_core.contract import registry
+from adabay_core.contract import model_hooks, registry
 from adabay_core.contract.family import Family
+from adabay_core.contract.plugin import hook_names
 
 PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 GROUPS = {
@@ -23,7 +24,7 @@ GROUPS = {
     "Design files and reports": "load_design write_report LoadedDesign",
     "Plots": "plot_grid plot_boundaries plot_comparison",
     "Errors": "AdabayError InputError PluginError AdabayWarning",
-    "Extending": "register_endpoint",
+    "Extending": "register_endpoint register_model",
 }
 HEAD = """# API reference
 
@@ -80,8 +81,10 @@ def entry(name, item):
 def page():
     groups = {title: {name: getattr(ab, name) for name in names.split()} for title, names in GROUPS.items()}
     assert sorted(name for group in groups.values() for name in group) == sorted(ab.__all__)
-    groups["Extending"] |= {"Conformance": testing.Conformance, "Family": Family}
+    groups["Extending"] |= {name: getattr(testing, name) for name in ("Conformance", "ModelConformance")}
+    groups["Extending"]["Family"] = Family
     groups["Hooks, in `adabay_core.hookspecs`"] = {name: getattr(hookspecs, name) for name in registry.HOOKS}
+    groups["Hooks of a model"] = {name: getattr(hookspecs, name) for name in hook_names(model_hooks)}
     values = {name: getattr(hookspecs, name) for name in hookspecs.__all__}
     groups["Values that hooks take and return"] = {
         name: item for name, item in values.items() if inspect.isfunction(item) or hasattr(item, "__attrs_attrs__")

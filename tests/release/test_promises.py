@@ -41,6 +41,7 @@ def public_api():
     for module, names in (
         (ab, ab.__all__),
         (hookspecs, [*hookspecs.__all__, *registry.HOOKS]),
+        (hookspecs, ["describe_joint_model", "describe_joint_prior", "fit_joint_model", "read_model_options"]),
         (testing, testing.__all__),
     ):
         for name in names:
