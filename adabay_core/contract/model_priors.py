@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import attrs
 import numpy as np
 from immutabledict import immutabledict
 from scipy import special
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Numbers
 from ..base.checks import POSITIVE, REAL, Range, canonical, choose, show, table
 from ..base.errors import InputError
 
@@ -47,13 +46,13 @@ class PositivePrior:
     distribution: str
     parameters: Mapping[str, float]
 
-    def quantile(self, q: Any) -> Array:
+    def quantile(self, q: float | Numbers) -> Array:
         """The value with probability ``q`` below it. Evenly spread ``q`` give nodes of equal weight."""
-        q = np.asarray(q, dtype=float)
+        levels = np.asarray(q, dtype=float)
         if self.distribution == "fixed":
-            return np.full(q.shape, self.parameters["value"])
+            return np.full(levels.shape, self.parameters["value"])
         with np.errstate(divide="ignore", over="ignore"):
-            return _POSITIVE[self.distribution][1](q, **self.parameters)
+            return _POSITIVE[self.distribution][1](levels, **self.parameters)
 
     def __str__(self) -> str:
         if self.distribution == "fixed":
@@ -61,13 +60,13 @@ class PositivePrior:
         return f"{self.distribution}({', '.join(f'{name}={value:g}' for name, value in self.parameters.items())})"
 
 
-def read_normal(name: str, value: Any) -> NormalPrior:
+def read_normal(name: str, value: object) -> NormalPrior:
     """Check ``{mean, sd}``. ``name`` is the key that an error is to name."""
     given = table(name, value, ("mean", "sd"), ("mean", "sd"))
     return NormalPrior(REAL.check(f"{name}.mean", given["mean"]), POSITIVE.check(f"{name}.sd", given["sd"]))
 
 
-def read_positive(name: str, value: Any) -> PositivePrior:
+def read_positive(name: str, value: object) -> PositivePrior:
     """Check a number, or a table with a ``distribution`` and its parameters.
 
     Those are ``half_normal`` with ``sd``; ``half_cauchy`` with ``scale``; ``log_normal`` with the ``sd`` of the

@@ -135,7 +135,7 @@ class ModelConformance:
             return
         arms, rng, ranks = self._plan.design.trial_arms, np.random.default_rng(1), []
         # The difference between two arms shows a fault in their correlation.
-        first, second = np.array([*itertools.combinations(range(len(arms.names)), 2)], int).reshape(-1, 2).T
+        first, second = np.array([*itertools.combinations(range(len(arms.names)), 2)], np.int64).reshape(-1, 2).T
         for seed in range(_CALIBRATION_BLOCKS):
             drawn = arms.by_name("draw_truths", self.draw_truths(rng, _TRIALS))
             scenario = with_parameters(self._plan, self._scenario, {arm: np.asarray(drawn[arm]) for arm in arms.names})
