@@ -5,8 +5,6 @@ the result's ``notes``, from where it reaches the printed result, JSON and the t
 none, since a caution that fires on ordinary work teaches users to ignore them all.
 """
 
-import inspect
-import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -44,9 +42,10 @@ def warn(message: str, topic: str = "") -> None:
     if (gathered := _gathered.get()) is not None:
         gathered.setdefault(topic or message, message)
         return
-    package = os.path.dirname(os.path.dirname(__file__))
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith((package, inspect.getfile(contextmanager))):
+    from .entry_points import tool_packages  # reading the entry points is slow, and most runs give no warning
+
+    ours, frame, level = {"adabay_core", "contextlib", *tool_packages()}, sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, AdabayWarning, stacklevel=level)
 

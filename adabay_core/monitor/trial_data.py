@@ -21,9 +21,9 @@ from .formats.table import ROW
 from .reading.arms import arm_of
 from .reading.cells import label
 from .reading.columns import header_score
-from .reading.options import ReadOptions, Value
+from .reading.options import ReadOptions
 from .reading.patients import Patients, blank_by_design, read_patients
-from .reading.source import LeftOut, Source
+from .reading.source import LeftOut, Source, Value
 
 # Rows that ``where`` leaves out are counted under so many labels besides the arms'. A value label list is as short.
 _MOST_LISTED = 10

@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 
 from ..base.cautions import caution, cautions_in
-from ..base.checks import canonical, context, table
+from ..base.checks import canonical, table
 from ..base.errors import InputError
 from ..contract.endpoint import Scale
-from .arm_prior import read_arm_prior
+from .arm_prior import made_robust, read_arm_prior
 from .effect import EFFECT, LOOKS_LIKE_RATIOS, OF_A_RATIO
 from .mixture import Mixture, origin_of, read_mixture, with_origin
 
@@ -30,12 +30,7 @@ def read_effect_prior(name: str, value: Any, unit_sd: float | None) -> Mixture:
             f"{name}.sigma only sets the vague component of a robust prior. Add robust_weight, or remove it."
         )
     prior = read_arm_prior(name, given, EFFECT)
-    if weight is None:
-        return prior
-    from .borrowing import robustify  # evaluation with a plain mixture need not import this
-
-    with context(f"{name}.robust_weight"):
-        return robustify(EFFECT.name, prior, weight=weight, sigma=unit_sd if sigma is None else sigma)
+    return prior if weight is None else made_robust(name, prior, EFFECT, weight, unit_sd if sigma is None else sigma)
 
 
 def checked_for(scale: Scale, prior: Mixture) -> Mixture:

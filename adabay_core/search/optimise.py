@@ -27,6 +27,7 @@ from .arms.search import answer_by_simulation
 from .enrolment import unspent_error
 from .optimiser.control_range import ControlRange
 from .optimiser.question import VARIABLES, Answer, Question, Variable
+from .optimiser.rounds import answer
 from .optimiser.shapes import Shape, read_shape
 from .targets import Expectation, Targets, confirmed_by, describe_winner, distinct, read_minimise
 from .winner_checks import nearby_controls, off_boundary, powerless_alternative
@@ -198,7 +199,7 @@ def optimise_design(
 @gathered_warnings()
 def _result(question: Question, settings: Settings, exact: bool) -> OptimisedDesign:
     """The answer, with all that should be said of it."""
-    found, targets = question.answer(settings, exact), question.targets
+    found, targets = answer(question, settings, exact), question.targets
     stopping, nulls, control = found.stopping, question.scenarios[:-1], question.control
     # Only the template can hold a slip of the user's. A lax threshold that the search chose is none.
     notes = [*found.notes, *cautions_about(question.plan, question.scenarios)]

@@ -14,14 +14,12 @@ from ...contract.endpoint import Endpoint
 from ...inputs.arms import Arms
 from ...inputs.design import as_design
 from .cells import label
+from .source import Value
 
 MAX_COVARIATES = 50
 #: The roles that list baseline columns. The last two also say how each is fitted.
 COVARIATE_ROLES = ("covariates", "factors", "numeric")
 USUAL_LABELS = {"c": ("c", "control", "placebo"), "t": ("t", "treatment", "active")}
-
-#: A value as a cell may hold it.
-Value = str | float | bool | None
 
 
 @attrs.frozen(kw_only=True)

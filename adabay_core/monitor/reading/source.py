@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from .options import Value
+#: A value as a cell may hold it.
+Value = str | float | bool | None
 
 
 class LeftOut(NamedTuple):

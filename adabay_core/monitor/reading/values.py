@@ -14,7 +14,8 @@ from ...base.errors import Argument, InputError
 from ...contract.data_files import Column
 from .cells import Cells, label, listed
 from .numbers import FLAGS, MISSING, decimal_mark, parse, tidied
-from .options import ReadOptions, Value
+from .options import ReadOptions
+from .source import Value
 
 #: How the role of a covariate begins.
 COVARIATE = "covariate "

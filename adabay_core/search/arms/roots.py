@@ -7,7 +7,7 @@ import attrs
 from scipy.special import ndtri
 from scipy.stats import norm
 
-from ..optimiser.problem import least_feasible
+from ..least_feasible import least_feasible
 
 # Within this many standard errors of a target, a Newton step errs by much less than one, so it is not checked.
 _TRUSTED = 4

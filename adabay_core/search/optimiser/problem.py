@@ -1,16 +1,15 @@
 """A search's question: which figures a point has, and the best point seen that meets the targets."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from ...base.arrays import Array
 from ...inputs.plan import Plan
+from ..least_feasible import least_feasible
 from ..targets import Targets
 from .shapes import nominal
 from .size_steps import LookSizes
@@ -151,26 +150,3 @@ class Problem:
     def _evaluate(self, plan: Plan, scenario: int, smooth: bool) -> Outcome:
         self._tick()
         return self.surface.outcome(plan, scenario, smooth)
-
-
-def least_feasible(
-    slack: Callable[[float], float], bounds: tuple[float, float], close: float, start: float = 0
-) -> float:
-    """The least x with ``slack(x) >= 0``, or the upper bound. The slack rises at a slope near 1, perhaps in steps."""
-    seen: dict[float, float] = {}
-
-    def probe(x: float) -> float:
-        if x not in seen:
-            seen[x] = slack(x)
-        return 0.0 if 0 <= seen[x] < close else seen[x] - close / 2
-
-    x, reach = min(max(start, bounds[0]), bounds[1]), 1.0
-    while (gap := probe(x)) != 0:
-        step = -math.copysign(min(max(abs(gap), close) * reach, reach), gap)
-        if (further := min(max(x + step, bounds[0]), bounds[1])) == x:
-            break
-        if probe(further) * gap < 0:
-            brentq(probe, x, further, xtol=close, disp=False)
-            break
-        x, reach = further, 2 * reach
-    return min((x for x, value in seen.items() if value >= 0), default=bounds[1])

@@ -1,4 +1,4 @@
-"""A checked search, and its rounds: solve, confirm, and solve again if the confirmation misses a target."""
+"""A checked search, and what answers it."""
 
 import math
 from collections.abc import Sequence
@@ -7,37 +7,24 @@ from typing import Any, Literal, get_args
 import attrs
 import numpy as np
 
-from ...base.cautions import gathered_warnings
 from ...base.checks import show
 from ...base.errors import InputError
 from ...display.numbers import with_article
-from ...engine.evaluation import evaluate_all
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...evaluate.null_boundary import is_within
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario, true_effect
 from ...rules.stopping import StoppingRule
-from ...workers.progress import counter
 from ...workers.settings import Settings
-from ..enrolment import cannot_hold
-from ..targets import COSTS, Targets
+from ..targets import Targets
 from ..tied_futility import can_tie, mirrors
 from .control_range import ControlRange
-from .idle_criteria import nearest_template
-from .problem import Problem
-from .size_steps import outruns_accrual
-from .solver import Solver
-from .space import Space
-from .surfaces import ExactSurface, SimulatedSurface
 
 Variable = Literal["efficacy", "futility", "stop_enrolment", "sample_size", "timing"]
 VARIABLES = get_args(Variable)
 #: A simulated search aims this many standard errors inside each target, which is 95% confidence. If fresh
 #: trials then miss a target, it goes on to the next margin.
 MARGINS = (1.645, 2.6, 3.6)
-# Over a range of controls, each round of an exact search aims this share inside the type I target. A peak moves a
-# little with each new design, so the rounds would never end without some room.
-_RANGE_ROOM = (0, 2e-4, 2e-4, 1e-3, 1e-3, 3e-3, 3e-3, 0.01, 0.01, 0.02, 0.04, 0.08, 0.16)
 
 
 @attrs.frozen
@@ -178,48 +165,6 @@ class Question:
                 "no design has the power. Check whether they are swapped, and check the design's alternative."
             )
 
-    def answer(self, settings: Settings, exact: bool) -> Answer:
-        """The first design that is confirmed to meet the targets, or else the last that was found."""
-        plan, cost = self.plan, COSTS.get(self.minimise, "size")
-        space = Space(plan, self.vary, self.shape, per_look=self.shape == "free" and self.targets.power is not None)
-        surface: ExactSurface | SimulatedSurface | None = None
-        held, found, fresh = list(self.scenarios[:-1]), None, settings
-        for aim in self._aims(settings, exact):
-            if surface is None:
-                every = [*held, self.scenarios[-1]]
-                surface = (ExactSurface if exact else SimulatedSurface)(plan, every, cost, settings)
-            with counter(settings, "Searching") as tick, gathered_warnings(give=False):
-                by_size, n_given = self.minimise == "max_sample_size", len(self.scenarios) - 1
-                problem = Problem(space, surface, aim, len(held), self.null_weight, by_size, tick, n_given)
-                solver = Solver(problem, self.max_size)
-                solver.solve()
-                if problem.best is None:
-                    break
-                best, notes = nearest_template(problem.best.plan, space, surface, len(held) + 1)
-            stopping, fresh = StoppingRule(best), fresh.fresh()
-            *nulls, alternative = evaluate_all(stopping, self.scenarios, fresh)
-            worst = max(nulls, key=lambda oc: oc.alpha)
-            if self.control is not None:
-                with gathered_warnings(give=False):
-                    highest, peaks = self.control.check(stopping, aim.alpha, fresh)
-                worst = max(worst, highest, key=lambda oc: oc.alpha)
-                held, surface = [*held, *peaks], None
-            found = Answer(stopping, tuple(nulls), worst, alternative, fresh, [*notes, *solver.notes])
-            if not self.targets.misses([worst], alternative):
-                return found
-        # With more nulls to hold, the targets may prove out of reach.
-        if found is None or (problem.best is None and self.control is not None):
-            raise InputError(self._failure(problem, exact))
-        return found
-
-    def _aims(self, settings: Settings, exact: bool) -> list[Targets]:
-        """The targets of each round."""
-        if not exact:
-            margins = MARGINS if self.control is None else (MARGINS[0], MARGINS[0], *MARGINS)
-            return [self.inside(margin, settings.n_trials) for margin in margins]
-        aim = self.inside(0, settings.n_trials)
-        return [aim] if self.control is None else [attrs.evolve(aim, alpha=aim.alpha * (1 - x)) for x in _RANGE_ROOM]
-
     def inside(self, margin: float, n_trials: int) -> Targets:
         """The targets, less some standard errors and a little for rounding."""
 
@@ -228,30 +173,3 @@ class Question:
 
         alpha, power = self.targets.alpha, self.targets.power
         return Targets(alpha - room(alpha), None if power is None else power + room(power))
-
-    def _failure(self, problem: Problem, exact: bool) -> str:
-        narrower = "" if self.control is None else " A narrower control range would ask less."
-        return self._shortfall(problem, exact) + narrower
-
-    def _shortfall(self, problem: Problem, exact: bool) -> str:
-        if problem.most_powerful is None and self.holds_error_by_enrolment:
-            return f"{cannot_hold(self.targets.alpha)} Add 'efficacy' to vary, or make the efficacy rule stricter."
-        if problem.most_powerful is None:
-            remedy = "Choose another shape" if "efficacy" in self.vary else "Add 'efficacy' to vary"
-            if "sample_size" in self.vary:
-                remedy += ", or give a larger max_size"
-            return (
-                f"No design within reach has a type I error of at most alpha_target = {self.targets.alpha:g}. {remedy}."
-            )
-        design = problem.most_powerful.plan.design
-        remedy = "Raise max_size" if "sample_size" in self.vary else "Add 'sample_size' to vary"
-        if outruns_accrual(self.plan, design.schedule[-1] + 1):
-            remedy = "The accrual allows no more: raise n_max or recruit for longer"
-        aimed = (
-            "" if exact else f" A simulated search needs {problem.targets.power:.4f}; more trials narrow that margin."
-        )
-        return (
-            f"power_target is {self.targets.power:g}, but within alpha_target = {self.targets.alpha:g} the most power "
-            f"found is {problem.most_powerful.power:.4f}, with {design.schedule[-1]:,.10g} {design.unit}."
-            f"{aimed} {remedy}, or lower the target."
-        )
