@@ -1,6 +1,6 @@
 import pytest
 
-from adabay_core.cli import main
+from adabay_cli import main
 
 
 @pytest.fixture

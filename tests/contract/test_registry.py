@@ -3,7 +3,7 @@ import pytest
 
 import adabay_core as ab
 import adabay_vaccine
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core.contract import registry
 from adabay_core.hookspecs import State
 from altered import altered

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 
 N, PLAIN_TRIALS = 100, 100_000
 BELIEF = '{ family = "normal", mean = 0, sd = 0.2 }'

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core.inputs.file.design_file import read_design_file
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from adabay_core.cli import main
+from adabay_cli import main
 from manual import api_page
 from reference import EXAMPLES, ROOT
 

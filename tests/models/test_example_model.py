@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core.contract import model_registry
 from reference import EXAMPLES
 

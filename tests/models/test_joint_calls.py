@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import adabay_core as ab
-from adabay_core.cli.shell import main
+from adabay_cli.shell import main
 from adabay_core.contract import model_registry
 from adabay_core.hookspecs import ModelDescription, hookimpl
 

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import adabay_core as ab
-from adabay_core.cli import analyse as command
-from adabay_core.cli.parser import build_parser
+from adabay_cli import analyse as command
+from adabay_cli.parser import build_parser
 from adabay_core.engine.method import simulation_of
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario

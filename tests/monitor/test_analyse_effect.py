@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 
 DESIGN = {"endpoint": "binary", "n_per_look": [200, 400], "effect_scale": "odds_ratio"}
 SEVERAL = {**DESIGN, "n_per_look": [300, 600], "arms": ["c", "a", "b"]}

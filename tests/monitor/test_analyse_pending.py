@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 
 DESIGN = {"endpoint": "binary", "n_per_look": [20, 40, 80], "enrolled_per_look": [30, 50, 80]}
 PRIOR = {"default": {"family": "beta", "a": 1, "b": 1}}

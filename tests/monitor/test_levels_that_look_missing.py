@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import adabay_core as ab
-from adabay_core.cli.data_flags import read_flags
-from adabay_core.cli.parser import build_parser
+from adabay_cli.data_flags import read_flags
+from adabay_cli.parser import build_parser
 from adabay_core.inputs.file.data_table import read_data_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:Rows with a missing")

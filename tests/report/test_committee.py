@@ -4,7 +4,7 @@ import json
 import pytest
 
 import adabay_core as ab
-from adabay_core.cli.shell import main
+from adabay_cli.shell import main
 from adabay_core.inputs.plan import Plan
 from adabay_core.monitor.analyse import analyse_plan
 from adabay_core.report.committee.content import committee_report

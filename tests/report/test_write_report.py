@@ -9,7 +9,7 @@ import docx
 import pytest
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core.report.document import Code, Document
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"

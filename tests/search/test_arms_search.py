@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ndtri
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core.engine.simulate import Simulation
 from reference import WIDER
 

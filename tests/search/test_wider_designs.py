@@ -6,7 +6,7 @@ import attrs
 import pytest
 
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
 from adabay_core.search.optimiser.surfaces import ExactSurface, SimulatedSurface

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import adabay_core as ab
-from adabay_core.cli.shell import main
+from adabay_cli.shell import main
 from adabay_core.inputs.file.calibration_table import read_table
 
 FLAT = dict.fromkeys("ct", ab.Beta(1, 1))

@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import adabay_core as ab
 import adabay_vaccine
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core.contract import registry
 from adabay_core.workers.executors import on_executor
 from altered import altered

@@ -2,10 +2,11 @@
 
 from argparse import Namespace
 
-from ..base.spelling import spelling
-from ..inputs.file.design_file import read_design_file
-from ..report.write import checked_output, write_design_report
-from ..workers.settings import Settings
+from adabay_core.base.spelling import spelling
+from adabay_core.inputs.file.design_file import read_design_file
+from adabay_core.report.write import checked_output, write_design_report
+from adabay_core.workers.settings import Settings
+
 from .session import computation
 from .shell import say
 

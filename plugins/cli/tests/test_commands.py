@@ -56,7 +56,7 @@ def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
 def test_a_cold_exact_evaluation_compiles_only_the_exact_engines_kernel(tmp_path, name):
     code = f"""
 from numba.core import event
-from adabay_core.cli import main
+from adabay_cli import main
 with event.install_recorder("numba:compile") as recorder:
     main(["evaluate", {str(EXAMPLES / name)!r} + ".toml"])
 modules = {{item.data["dispatcher"].py_func.__module__ for _, item in recorder.buffer}}
@@ -72,7 +72,7 @@ def test_without_the_report_extra_a_plot_says_what_to_install_and_all_else_works
 import sys
 sys.modules.update(matplotlib=None, jinja2=None)
 import adabay_core as ab
-from adabay_core.cli import main
+from adabay_cli import main
 from adabay_core import *
 print(main(["report", {str(EXAMPLES / "adrenal.toml")!r}, "-o", {str(tmp_path / "r.html")!r}]))
 main(["evaluate", {str(EXAMPLES / "adrenal.toml")!r}])

@@ -62,7 +62,7 @@ def test_a_calibrated_file_is_written_whatever_the_order_of_its_tables(adabay, t
 
 
 def test_an_internal_error_has_its_own_status(adabay, starter, monkeypatch):
-    monkeypatch.setattr("adabay_core.cli.evaluate.evaluate_named", lambda *_: 1 / 0)
+    monkeypatch.setattr("adabay_cli.evaluate.evaluate_named", lambda *_: 1 / 0)
     status, _, err = adabay("evaluate", starter())
     assert (status, "internal error" in err) == (70, True)
 

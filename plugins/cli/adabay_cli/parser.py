@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from adabay_core import __version__
+
 from .added_commands import add_commands
 
 

@@ -5,7 +5,7 @@ import types
 
 import pytest
 
-from adabay_core.cli import added_commands
+from adabay_cli import added_commands
 from reference import ROOT
 
 

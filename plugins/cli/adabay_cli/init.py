@@ -7,18 +7,19 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..base.checks import ARMS, show
-from ..base.errors import InputError
-from ..base.files import write_text
-from ..contract import registry
-from ..contract.endpoint import Endpoint
-from ..contract.family import parameter_names
-from ..display.numbers import a_capital
-from ..inputs.accrual import set_accrual
-from ..inputs.arms import Arms, check_plugin_serves
-from ..inputs.design import as_design
-from ..inputs.file.rewriting import typed
-from ..inputs.scenario import as_scenario, true_effect
+from adabay_core.base.checks import ARMS, show
+from adabay_core.base.errors import InputError
+from adabay_core.base.files import write_text
+from adabay_core.contract import registry
+from adabay_core.contract.endpoint import Endpoint
+from adabay_core.contract.family import parameter_names
+from adabay_core.display.numbers import a_capital
+from adabay_core.inputs.accrual import set_accrual
+from adabay_core.inputs.arms import Arms, check_plugin_serves
+from adabay_core.inputs.design import as_design
+from adabay_core.inputs.file.rewriting import typed
+from adabay_core.inputs.scenario import as_scenario, true_effect
+
 from .session import check_output, print_file
 from .shell import say
 

@@ -4,14 +4,15 @@ from argparse import Namespace
 
 import attrs
 
-from ..base.checks import context
-from ..base.errors import InputError
-from ..base.spelling import spelling
-from ..display.text import paragraph
-from ..inputs.file.design_file import read_design_file
-from ..monitor.analyse import analyse_plan
-from ..monitor.reading.options import ReadOptions
-from ..monitor.trial_data import read_trial_data
+from adabay_core.base.checks import context
+from adabay_core.base.errors import InputError
+from adabay_core.base.spelling import spelling
+from adabay_core.display.text import paragraph
+from adabay_core.inputs.file.design_file import read_design_file
+from adabay_core.monitor.analyse import analyse_plan
+from adabay_core.monitor.reading.options import ReadOptions
+from adabay_core.monitor.trial_data import read_trial_data
+
 from .data_flags import as_given, overridden, read_flags, read_history
 from .session import check_output, print_json
 from .shell import say
@@ -40,8 +41,8 @@ def run(arguments: Namespace) -> None:
     else:
         print(paragraph([file.title]), result, sep="\n")
     if arguments.report:
-        from ..report.committee.content import committee_report  # a plain analysis need not import these
-        from ..report.writers import write_document
+        from adabay_core.report.committee.content import committee_report
+        from adabay_core.report.writers import write_document
 
         document = committee_report(
             file.title, file.plan, result, lambda plan: analyse_plan(plan, data, look=arguments.look, **history)
@@ -59,7 +60,7 @@ def _check_report(arguments: Namespace) -> None:
         return
     if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
         raise InputError(f"{path} is an input of this analysis. Choose another name for the report.")
-    from ..report.writers import check_format
+    from adabay_core.report.writers import check_format
 
     check_format(path)
     check_output(path, arguments.force, own_suffixes=(".html", ".htm"))

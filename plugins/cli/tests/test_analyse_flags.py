@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from adabay_cli.data_flags import as_flag, read_flags
+from adabay_cli.parser import build_parser
 from adabay_core.base.errors import Argument
-from adabay_core.cli.data_flags import as_flag, read_flags
-from adabay_core.cli.parser import build_parser
 
 DESIGN = """\
 [design]

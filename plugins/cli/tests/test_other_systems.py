@@ -58,7 +58,7 @@ def test_output_to_a_full_disk_gets_one_plain_message(words):
 
 @pytest.mark.parametrize(("number", "status"), [(errno.ENOSPC, 2), (errno.EINVAL, 70)])
 def test_elsewhere_a_full_disk_is_no_fault_of_ours_but_an_invalid_argument_is(adabay, monkeypatch, number, status):
-    monkeypatch.setattr("adabay_core.cli.evaluate.evaluate_named", raising(number))
+    monkeypatch.setattr("adabay_cli.evaluate.evaluate_named", raising(number))
     assert adabay("evaluate", ADRENAL)[0] == status
 
 
@@ -121,7 +121,7 @@ def test_no_file_is_opened_in_the_systems_own_encoding_and_any_terminal_serves(t
     (tmp_path / "trial.toml").write_text(design, encoding="utf-8", newline="\r\n")
     code = """
 import warnings
-from adabay_core.cli import main
+from adabay_cli import main
 warnings.filterwarnings("error", category=EncodingWarning, module="adabay")
 for line in ("init binary -o new.toml", "evaluate trial.toml --csv out.csv", "boundaries trial.toml", "plugins"):
     assert main(line.split()) == 0

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..base.checks import POSITIVE, canonical, is_list
-from ..base.errors import Argument, InputError
-from ..base.spelling import shell_word
-from ..inputs.arms import Arms
-from ..inputs.file.data_table import LIST_ROLES
+from adabay_core.base.checks import POSITIVE, canonical, is_list
+from adabay_core.base.errors import Argument, InputError
+from adabay_core.base.spelling import shell_word
+from adabay_core.inputs.arms import Arms
+from adabay_core.inputs.file.data_table import LIST_ROLES
 
 _ARM_FLAGS = {"c": "--control", "t": "--treatment"}
 # The arguments in which a flag replaces one entry, and leaves the rest.

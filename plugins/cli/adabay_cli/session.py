@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..base.checks import show
-from ..base.errors import InputError, MissingExtra
-from ..base.files import check_not_held, write_text
-from ..inputs.design import Design
-from ..inputs.file.design_file import DesignFile
-from ..workers.settings import simulation_options
+from adabay_core.base.checks import show
+from adabay_core.base.errors import InputError, MissingExtra
+from adabay_core.base.files import check_not_held, write_text
+from adabay_core.inputs.design import Design
+from adabay_core.inputs.file.design_file import DesignFile
+from adabay_core.workers.settings import simulation_options
+
 from .shell import say
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def give_csv(arguments: Namespace, frame: Callable[[], "pl.DataFrame"]) -> bool:
     """Write or print the frame, if ``--csv`` asks for it. If it is printed, which is returned, nothing else may be."""
     if arguments.csv is None:
         return False
-    from ..display.spreadsheet import as_csv  # it needs polars, which is slow to import
+    from adabay_core.display.spreadsheet import as_csv
 
     if arguments.csv == "-":
         print_file(as_csv(frame()))
