@@ -1,3 +1,5 @@
+from adabay_report.write import write_report as write_report
+
 from .base.errors import AdabayError as AdabayError
 from .base.errors import AdabayWarning as AdabayWarning
 from .base.errors import InputError as InputError
@@ -44,7 +46,6 @@ from .priors.fitting.diagnostics import FitDiagnostics as FitDiagnostics
 from .priors.fitting.fit_mixture import fit_mixture as fit_mixture
 from .priors.mixture import Mixture as Mixture
 from .priors.normal_inverse_gamma import NormalInverseGamma as NormalInverseGamma
-from .report.write import write_report as write_report
 from .rules.posterior import Posterior as Posterior
 from .rules.posterior_of import posterior as posterior
 from .search.grid.calibrate import CalibratedDesign as CalibratedDesign

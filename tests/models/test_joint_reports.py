@@ -16,11 +16,11 @@ from adabay_core.hookspecs import ModelDescription, hookimpl
 from adabay_core.inputs.file.loaded import as_design_file
 from adabay_core.inputs.plan import Plan
 from adabay_core.monitor.analyse import analyse_plan
-from adabay_core.report import findings
-from adabay_core.report.committee.content import committee_report
-from adabay_core.report.design import design_document
-from adabay_core.report.document import Figure, Table
 from adabay_core.workers.settings import Settings
+from adabay_report import findings
+from adabay_report.committee.content import committee_report
+from adabay_report.design import design_document
+from adabay_report.document import Figure, Table
 
 pytestmark = pytest.mark.filterwarnings("ignore::adabay_core.AdabayWarning")
 

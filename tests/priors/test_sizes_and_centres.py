@@ -7,7 +7,7 @@ import adabay_core as ab
 from adabay_core.base.cautions import cautions_in
 from adabay_core.inputs.file.design_file import read_design_file
 from adabay_core.inputs.plan import Plan
-from adabay_core.report.effective_sizes import effective_sizes
+from adabay_report.effective_sizes import effective_sizes
 
 DECISION = {"efficacy": [{"threshold_prob": 0.98}]}
 

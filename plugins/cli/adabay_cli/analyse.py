@@ -41,8 +41,8 @@ def run(arguments: Namespace) -> None:
     else:
         print(paragraph([file.title]), result, sep="\n")
     if arguments.report:
-        from adabay_core.report.committee.content import committee_report
-        from adabay_core.report.writers import write_document
+        from adabay_report.committee.content import committee_report
+        from adabay_report.writers import write_document
 
         document = committee_report(
             file.title, file.plan, result, lambda plan: analyse_plan(plan, data, look=arguments.look, **history)
@@ -60,7 +60,7 @@ def _check_report(arguments: Namespace) -> None:
         return
     if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
         raise InputError(f"{path} is an input of this analysis. Choose another name for the report.")
-    from adabay_core.report.writers import check_format
+    from adabay_report.writers import check_format
 
     check_format(path)
     check_output(path, arguments.force, own_suffixes=(".html", ".htm"))
