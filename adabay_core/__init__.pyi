@@ -1,3 +1,4 @@
+from adabay_data.trial_data import read_trial_data as read_trial_data
 from adabay_report.write import write_report as write_report
 
 from .base.errors import AdabayError as AdabayError
@@ -33,7 +34,6 @@ from .inputs.prior import Prior as Prior
 from .inputs.prior import set_prior as set_prior
 from .monitor.analyse import Analysis as Analysis
 from .monitor.analyse import analyse as analyse
-from .monitor.trial_data import read_trial_data as read_trial_data
 from .priors.borrowing import map_prior as map_prior
 from .priors.borrowing import robustify as robustify
 from .priors.effective_size import effective_sample_size as effective_sample_size

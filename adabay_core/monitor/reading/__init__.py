@@ -1,1 +1,1 @@
-"""From a table's cells to a trial's patients."""
+"""What an analysis keeps of the reading of its data file."""

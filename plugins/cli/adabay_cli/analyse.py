@@ -10,8 +10,8 @@ from adabay_core.base.spelling import spelling
 from adabay_core.display.text import paragraph
 from adabay_core.inputs.file.design_file import read_design_file
 from adabay_core.monitor.analyse import analyse_plan
-from adabay_core.monitor.reading.options import ReadOptions
-from adabay_core.monitor.trial_data import read_trial_data
+from adabay_data.reading.options import ReadOptions
+from adabay_data.trial_data import read_trial_data
 
 from .data_flags import as_given, overridden, read_flags, read_history
 from .session import check_output, print_json
