@@ -1,4 +1,11 @@
 from adabay_data.trial_data import read_trial_data as read_trial_data
+from adabay_priors.borrowing import map_prior as map_prior
+from adabay_priors.borrowing import robustify as robustify
+from adabay_priors.effective_size import effective_sample_size as effective_sample_size
+from adabay_priors.elicitation.elicit import elicit_prior as elicit_prior
+from adabay_priors.elicitation.feedback import Feedback as Feedback
+from adabay_priors.fitting.diagnostics import FitDiagnostics as FitDiagnostics
+from adabay_priors.fitting.fit_mixture import fit_mixture as fit_mixture
 from adabay_report.write import write_report as write_report
 
 from .base.errors import AdabayError as AdabayError
@@ -34,16 +41,9 @@ from .inputs.prior import Prior as Prior
 from .inputs.prior import set_prior as set_prior
 from .monitor.analyse import Analysis as Analysis
 from .monitor.analyse import analyse as analyse
-from .priors.borrowing import map_prior as map_prior
-from .priors.borrowing import robustify as robustify
-from .priors.effective_size import effective_sample_size as effective_sample_size
-from .priors.elicitation.elicit import elicit_prior as elicit_prior
-from .priors.elicitation.feedback import Feedback as Feedback
 from .priors.families import Beta as Beta
 from .priors.families import Gamma as Gamma
 from .priors.families import Normal as Normal
-from .priors.fitting.diagnostics import FitDiagnostics as FitDiagnostics
-from .priors.fitting.fit_mixture import fit_mixture as fit_mixture
 from .priors.mixture import Mixture as Mixture
 from .priors.normal_inverse_gamma import NormalInverseGamma as NormalInverseGamma
 from .rules.posterior import Posterior as Posterior

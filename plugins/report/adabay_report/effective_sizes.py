@@ -5,7 +5,7 @@ import math
 from adabay_core.base.errors import InputError
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.prior import arm_sigma
-from adabay_core.priors.effective_size import signed_size
+from adabay_priors.effective_size import signed_size
 
 _METHODS = {"ELIR": "elir", "by moments": "moment"}
 # Sizes this close, relatively, read the same in the three figures that a report shows.

@@ -24,9 +24,9 @@ from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import Scenario, as_scenario
 from adabay_core.models.data import Data
 from adabay_core.models.effect import estimate_of
-from adabay_core.priors.effective_size import signed_size
 from adabay_core.rules.stopping import StoppingRule
 from adabay_core.workers.settings import Settings
+from adabay_priors.effective_size import signed_size
 
 # Nearer to 0 or 1 than this, an error rate says too little of the size that it needs.
 _EXTREME = 1e-6

@@ -6,12 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...base.cautions import caution
-from ...base.checks import ARMS, MAX_COMPONENTS, OPEN_PROBABILITY, POSITIVE, Range, choose
-from ...base.errors import InputError
-from ...contract.endpoint import Endpoint
-from ...contract.family import parameter_names
-from ..mixture import Mixture, read_family
+from adabay_core.base.cautions import caution
+from adabay_core.base.checks import ARMS, MAX_COMPONENTS, OPEN_PROBABILITY, POSITIVE, Range, choose
+from adabay_core.base.errors import InputError
+from adabay_core.contract.endpoint import Endpoint
+from adabay_core.contract.family import parameter_names
+from adabay_core.priors.mixture import Mixture, read_family
+
 from .diagnostics import diagnose
 from .em import Em, Fit
 from .target import Target

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.errors import InputError
-from ...contract.family import Family, log_density
+from adabay_core.base.arrays import Array
+from adabay_core.base.errors import InputError
+from adabay_core.contract.family import Family, log_density
+
 from .target import Target
 
 # Each start gets a few cycles, and the best then runs until a cycle gains less than this in KL.

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from ..base.checks import POSITIVE, REAL, call_with, canonical, choose, context, table
-from ..base.errors import InputError
-from ..contract.endpoint import Endpoint
+from adabay_core.base.checks import POSITIVE, REAL, call_with, canonical, choose, context, table
+from adabay_core.base.errors import InputError
+from adabay_core.contract.endpoint import Endpoint
+from adabay_core.priors.mixture import Mixture
+
 from .borrowing import are_estimates, map_prior
 from .elicitation.elicit import elicit_prior
 from .fitting.fit_mixture import fit_mixture
 from .fitting.fitter import Fitter
-from .mixture import Mixture
 
 _FIT = ("family", "n_components", "n_components_max", "tol_kl", "tol_tail", "tail_quantiles", "sigma")
 _MAP = ("studies", "tau_scale", "mean_location", "mean_sd")

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from ...contract import registry
-from ...contract.endpoint import Endpoint, Information
-from ..effect import EFFECT
-from ..mixture import Mixture
+from adabay_core.contract import registry
+from adabay_core.contract.endpoint import Endpoint, Information
+from adabay_core.priors.effect import EFFECT
+from adabay_core.priors.mixture import Mixture
+
 from .predicted_data import predicted_quantiles
 from .quantiles import Quantiles
 

@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 from scipy.special import logsumexp
 
-from ...base.arrays import Array
-from ...contract.family import log_density
-from ..mixture import Mixture
+from adabay_core.base.arrays import Array
+from adabay_core.contract.family import log_density
+from adabay_core.priors.mixture import Mixture
+
 from .target import Target
 
 if TYPE_CHECKING:

@@ -7,14 +7,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.arrays import Array, Numbers
-from ...base.cautions import warn
-from ...base.checks import Range, is_list, public, show
-from ...base.errors import InputError
-from ...contract.endpoint import Parameter
-from ...contract.family import Family
-from ..effect import description_of
-from ..mixture import Mixture
+from adabay_core.base.arrays import Array, Numbers
+from adabay_core.base.cautions import warn
+from adabay_core.base.checks import Range, is_list, public, show
+from adabay_core.base.errors import InputError
+from adabay_core.contract.endpoint import Parameter
+from adabay_core.contract.family import Family
+from adabay_core.priors.effect import description_of
+from adabay_core.priors.mixture import Mixture
+
 from .density import Density, from_density, from_joint_density
 from .fitter import Fitter
 from .target import MIN_DRAWS, Target, from_draws

@@ -6,16 +6,17 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from ...base.arrays import Numbers
-from ...base.cautions import caution
-from ...base.checks import MAX_COMPONENTS, NON_NEGATIVE, POSITIVE, Range, choose, limit, public
-from ...base.errors import InputError
-from ...contract.endpoint import Endpoint
-from ...contract.family import Family
+from adabay_core.base.arrays import Numbers
+from adabay_core.base.cautions import caution
+from adabay_core.base.checks import MAX_COMPONENTS, NON_NEGATIVE, POSITIVE, Range, choose, limit, public
+from adabay_core.base.errors import InputError
+from adabay_core.contract.endpoint import Endpoint
+from adabay_core.contract.family import Family
+from adabay_core.priors.effect import EFFECT, LOOKS_LIKE_RATIOS, OF_A_RATIO, description_of
+from adabay_core.priors.mixture import Mixture
+
 from ..borrowing import read_sigma
-from ..effect import EFFECT, LOOKS_LIKE_RATIOS, OF_A_RATIO, description_of
 from ..fitting.fitter import Fitter
-from ..mixture import Mixture
 from .feedback import feed_back
 from .matching import match_quantiles, tolerance_of
 from .plausibility import why_implausible

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from ...contract.endpoint import Parameter
-from ..mixture import Mixture
+from adabay_core.contract.endpoint import Parameter
+from adabay_core.priors.mixture import Mixture
+
 from .quantiles import Quantiles
 
 # Less probability than this, in a far tail or in a spike, does not shape a trial.

@@ -7,18 +7,29 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..base.arrays import Array, Frame, Numbers
-from ..base.checks import MAX_COMPONENTS, POSITIVE, PROBABILITY, REAL, canonical, frame_rows, is_list, public, show
-from ..base.errors import InputError
-from ..contract import registry
-from ..contract.endpoint import Endpoint
-from ..contract.family import Family
-from .effect import EFFECT, description_of, estimate_likelihood
+from adabay_core.base.arrays import Array, Frame, Numbers
+from adabay_core.base.checks import (
+    MAX_COMPONENTS,
+    POSITIVE,
+    PROBABILITY,
+    REAL,
+    canonical,
+    frame_rows,
+    is_list,
+    public,
+    show,
+)
+from adabay_core.base.errors import InputError
+from adabay_core.contract import registry
+from adabay_core.contract.endpoint import Endpoint
+from adabay_core.contract.family import Family
+from adabay_core.priors.effect import EFFECT, description_of, estimate_likelihood
+from adabay_core.priors.mixture import ArmPrior, Mixture, origin_of, read_mixture, with_origin
+from adabay_core.priors.origin import MetaAnalysis, Origin
+
 from .fitting.fitter import Fitter
 from .fitting.target import on_link_scale
 from .hierarchy import QUADRATURE_ERROR, Hierarchy
-from .mixture import ArmPrior, Mixture, origin_of, read_mixture, with_origin
-from .origin import MetaAnalysis, Origin
 from .past_studies import read_studies, study_rows
 
 # The default sd of the mean's prior, by the number of ends that the parameter has. On the logit scale 2 is about

@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.checks import PROBABILITY, Range, is_list, limit, show
-from ...base.errors import InputError
+from adabay_core.base.arrays import Array
+from adabay_core.base.checks import PROBABILITY, Range, is_list, limit, show
+from adabay_core.base.errors import InputError
 
 MAX_EXPERTS, MAX_QUANTILES = 20, 15
 

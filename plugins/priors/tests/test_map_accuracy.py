@@ -5,7 +5,7 @@ import pytest
 from scipy import fft, special, stats
 
 import adabay_core as ab
-from adabay_core.priors.hierarchy import QUADRATURE_ERROR
+from adabay_priors.hierarchy import QUADRATURE_ERROR
 
 ENDPOINTS = ("binary", "count", "tte", "continuous")
 

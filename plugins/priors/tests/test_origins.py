@@ -10,7 +10,7 @@ import adabay_core as ab
 from adabay_core.contract import registry
 from adabay_core.priors.effect import EFFECT
 from adabay_core.priors.mixture import least_informative, origin_of, updated
-from adabay_core.priors.past_studies import read_studies, study_rows
+from adabay_priors.past_studies import read_studies, study_rows
 
 COUNTS = [{"events": 30, "exposure": 100}, {"events": 55, "exposure": 120}, {"events": 20, "exposure": 80}]
 ARMS = [{"study": "A", "n": 107, "events": 23}, {"study": "B", "n": 44, "events": 12}]

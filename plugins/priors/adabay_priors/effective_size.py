@@ -14,16 +14,17 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import logsumexp
 
-from ..base.arrays import Array
-from ..base.cautions import warn
-from ..base.checks import choose, public
-from ..base.errors import InputError
-from ..contract import registry
-from ..contract.endpoint import Information, Parameter
-from ..contract.family import log_density
+from adabay_core.base.arrays import Array
+from adabay_core.base.cautions import warn
+from adabay_core.base.checks import choose, public
+from adabay_core.base.errors import InputError
+from adabay_core.contract import registry
+from adabay_core.contract.endpoint import Information, Parameter
+from adabay_core.contract.family import log_density
+from adabay_core.priors.mixture import ArmPrior, Mixture, read_mixture
+
 from .borrowing import read_sigma
 from .fitting.target import log_slope
-from .mixture import ArmPrior, Mixture, read_mixture
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # A size that is below 0 by less than this is 0, but for rounding.

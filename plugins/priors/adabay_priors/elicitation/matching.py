@@ -13,12 +13,13 @@ import numpy as np
 from scipy.optimize import brentq, least_squares
 from scipy.special import ndtri, softmax
 
-from ...base.arrays import Array
-from ...base.errors import InputError
-from ...contract.endpoint import Parameter
-from ...contract.family import parameters, tail_of
-from ..families import Beta, Gamma, Normal
-from ..mixture import Mixture
+from adabay_core.base.arrays import Array
+from adabay_core.base.errors import InputError
+from adabay_core.contract.endpoint import Parameter
+from adabay_core.contract.family import parameters, tail_of
+from adabay_core.priors.families import Beta, Gamma, Normal
+from adabay_core.priors.mixture import Mixture
+
 from .quantiles import Quantiles
 
 # The error allowed in probability. Two quantiles fix a component's two parameters. More are matched to a finer

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from ...base.arrays import Array
-from ...base.checks import show
-from ...base.errors import InputError
-from ...contract.endpoint import Parameter
+from adabay_core.base.arrays import Array
+from adabay_core.base.checks import show
+from adabay_core.base.errors import InputError
+from adabay_core.contract.endpoint import Parameter
 
 MIN_DRAWS, _MIN_DISTINCT = 30, 8
 # Tails beyond this probability are pulled in. Otherwise a tail too heavy for the family would claim every component.

@@ -7,10 +7,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.checks import POSITIVE, show
-from ...base.errors import InputError
-from ...contract.endpoint import Parameter
+from adabay_core.base.arrays import Array
+from adabay_core.base.checks import POSITIVE, show
+from adabay_core.base.errors import InputError
+from adabay_core.contract.endpoint import Parameter
+
 from .target import Target, log_slope, on_link_scale
 
 # The search for the mass starts with this many points, and takes this many times more until it finds some.

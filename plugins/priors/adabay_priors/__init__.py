@@ -1,0 +1,1 @@
+"""Fitting, eliciting and borrowing priors, and finding their effective sample size."""
