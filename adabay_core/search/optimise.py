@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 import attrs
 
+from adabay_search.rounds import answer
+
 from ..base.arrays import Numbers
 from ..base.cautions import caution, gathered_warnings
 from ..base.checks import POSITIVE, PROBABILITY, choose, context, is_list, public
@@ -24,11 +26,10 @@ from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 from .arms.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
 from .arms.search import answer_by_simulation
+from .control_range import ControlRange
 from .enrolment import unspent_error
-from .optimiser.control_range import ControlRange
-from .optimiser.question import VARIABLES, Answer, Question, Variable
-from .optimiser.rounds import answer
-from .optimiser.shapes import Shape, read_shape
+from .question import VARIABLES, Answer, Question, Variable
+from .shapes import Shape, read_shape
 from .targets import Expectation, Targets, confirmed_by, describe_winner, distinct, read_minimise
 from .winner_checks import nearby_controls, off_boundary, powerless_alternative
 

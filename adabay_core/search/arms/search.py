@@ -21,7 +21,7 @@ from ...rules.stopping import StoppingRule
 from ...workers.progress import counter
 from ...workers.settings import Settings
 from .. import tied_futility
-from ..optimiser.question import MARGINS, Answer, Question
+from ..question import MARGINS, Answer, Question
 from ..winner_checks import error_name, nearby_controls, off_boundary, powerless_alternative
 from .goals import ALL, ANY, family_wise_error, misses, power_of
 from .roots import Precision

@@ -13,7 +13,7 @@ from ...inputs.accrual import as_accrual
 from ...inputs.calendar.timeline import enrolled_at_looks
 from ...inputs.plan import Plan
 from ...inputs.stages import check_stages, ratios_of
-from ..optimiser.size_steps import LookSizes, SizeSteps, largest_block
+from ..size_steps import LookSizes, SizeSteps, largest_block
 
 # Unless max_size says otherwise, a design may grow to this many times the template's size.
 _GROWTH = 50

@@ -14,8 +14,8 @@ from ...engine.method import without_non_binding
 from ...inputs.decision import Rule, criteria_in
 from ...inputs.plan import Plan
 from ..enrolment import cannot_hold
-from ..optimiser.question import Question
-from ..optimiser.space import LEAST_Z, MOST_Z, STRICTEST_Z, Space
+from ..question import Question
+from ..space import LEAST_Z, MOST_Z, STRICTEST_Z, Space
 from ..targets import COSTS, Targets
 from ..tied_futility import with_tied_futility
 from .goals import ANY, power_in_words

@@ -1,1 +1,0 @@
-"""The search for the design that meets its targets at the least cost."""
