@@ -12,6 +12,11 @@ from .base.errors import AdabayError as AdabayError
 from .base.errors import AdabayWarning as AdabayWarning
 from .base.errors import InputError as InputError
 from .base.errors import PluginError as PluginError
+from .calibrate.grid.calibrate import CalibratedDesign as CalibratedDesign
+from .calibrate.grid.calibrate import Calibration as Calibration
+from .calibrate.grid.calibrate import calibrate_design as calibrate_design
+from .calibrate.optimise import OptimisedDesign as OptimisedDesign
+from .calibrate.optimise import optimise_design as optimise_design
 from .contract.model_registry import register_model as register_model
 from .contract.registry import register_endpoint as register_endpoint
 from .engine.cache.build import build_cache as build_cache
@@ -48,10 +53,5 @@ from .priors.mixture import Mixture as Mixture
 from .priors.normal_inverse_gamma import NormalInverseGamma as NormalInverseGamma
 from .rules.posterior import Posterior as Posterior
 from .rules.posterior_of import posterior as posterior
-from .search.grid.calibrate import CalibratedDesign as CalibratedDesign
-from .search.grid.calibrate import Calibration as Calibration
-from .search.grid.calibrate import calibrate_design as calibrate_design
-from .search.optimise import OptimisedDesign as OptimisedDesign
-from .search.optimise import optimise_design as optimise_design
 
 __version__: str

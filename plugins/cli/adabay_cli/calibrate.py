@@ -6,6 +6,8 @@ from typing import Any
 from adabay_core.base.checks import context
 from adabay_core.base.errors import InputError
 from adabay_core.base.files import write_text
+from adabay_core.calibrate.grid.calibrate import calibrate_design, refuse_stop_enrolment
+from adabay_core.calibrate.optimise import OptimisedDesign, optimise_design
 from adabay_core.engine.cache.build import fill_cache
 from adabay_core.inputs.decision import SIDES
 from adabay_core.inputs.file import calibration_table
@@ -13,8 +15,6 @@ from adabay_core.inputs.file.design_file import DesignFile, read_design_file
 from adabay_core.inputs.file.rewriting import rewritten
 from adabay_core.inputs.scenario import as_scenario
 from adabay_core.models.choice import model_of
-from adabay_core.search.grid.calibrate import calibrate_design, refuse_stop_enrolment
-from adabay_core.search.optimise import OptimisedDesign, optimise_design
 from adabay_core.workers.settings import Settings
 
 from .session import check_output, computation, labels_entry, print_json

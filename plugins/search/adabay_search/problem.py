@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from adabay_core.base.arrays import Array
+from adabay_core.calibrate.least_feasible import least_feasible
+from adabay_core.calibrate.shapes import nominal
+from adabay_core.calibrate.size_steps import LookSizes
+from adabay_core.calibrate.space import LEAST_Z, MOST_Z, STRICTEST_Z, Space
+from adabay_core.calibrate.targets import Targets
 from adabay_core.inputs.plan import Plan
-from adabay_core.search.least_feasible import least_feasible
-from adabay_core.search.shapes import nominal
-from adabay_core.search.size_steps import LookSizes
-from adabay_core.search.space import LEAST_Z, MOST_Z, STRICTEST_Z, Space
-from adabay_core.search.targets import Targets
 
 from .surfaces import ExactSurface, Outcome, SimulatedSurface
 

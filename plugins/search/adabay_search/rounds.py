@@ -4,13 +4,13 @@ import attrs
 
 from adabay_core.base.cautions import gathered_warnings
 from adabay_core.base.errors import InputError
+from adabay_core.calibrate.enrolment import cannot_hold
+from adabay_core.calibrate.question import MARGINS, Answer, Question
+from adabay_core.calibrate.size_steps import outruns_accrual
+from adabay_core.calibrate.space import Space
+from adabay_core.calibrate.targets import COSTS, Targets
 from adabay_core.engine.evaluation import evaluate_all
 from adabay_core.rules.stopping import StoppingRule
-from adabay_core.search.enrolment import cannot_hold
-from adabay_core.search.question import MARGINS, Answer, Question
-from adabay_core.search.size_steps import outruns_accrual
-from adabay_core.search.space import Space
-from adabay_core.search.targets import COSTS, Targets
 from adabay_core.workers.progress import counter
 from adabay_core.workers.settings import Settings
 

@@ -11,9 +11,9 @@ from scipy.special import ndtri
 
 from adabay_core.base.arrays import Array
 from adabay_core.base.checks import MAX_SIZE
+from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
+from adabay_core.calibrate.space import LEAST_Z, MOST_Z
 from adabay_core.engine.shortcuts.exact.recursion import TooLarge
-from adabay_core.search.size_steps import LookSizes, SizeSteps
-from adabay_core.search.space import LEAST_Z, MOST_Z
 from adabay_core.workers.blas import one_blas_thread
 
 from .descent import Descent, slopes

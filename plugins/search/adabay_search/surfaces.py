@@ -11,6 +11,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from adabay_core.base.arrays import Array
+from adabay_core.calibrate.cached_trials import RuleProbabilities, cost_by_look, rule_probabilities, signed_level
+from adabay_core.calibrate.size_steps import LookSizes
 from adabay_core.contract.compilation import kernel
 from adabay_core.engine.cache.build import fill_cache
 from adabay_core.engine.cache.cache import Cache, CacheView
@@ -24,8 +26,6 @@ from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import Scenario
 from adabay_core.models.choice import model_of
 from adabay_core.rules.stopping import StoppingRule
-from adabay_core.search.cached_trials import RuleProbabilities, cost_by_look, rule_probabilities, signed_level
-from adabay_core.search.size_steps import LookSizes
 from adabay_core.workers.blas import blas_threads
 from adabay_core.workers.settings import Settings
 

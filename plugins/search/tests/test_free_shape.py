@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import adabay_core as ab
+from adabay_core.calibrate.size_steps import SizeCoordinates, SizeSteps
+from adabay_core.calibrate.space import Space
+from adabay_core.calibrate.targets import Targets
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
-from adabay_core.search.size_steps import SizeCoordinates, SizeSteps
-from adabay_core.search.space import Space
-from adabay_core.search.targets import Targets
 from adabay_core.workers.settings import Settings
 from adabay_search.free_shape.exchange import best_choices, prices_of
 from adabay_search.free_shape.normal_recursion import expected_reward

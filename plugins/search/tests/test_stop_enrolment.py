@@ -3,12 +3,12 @@
 import pytest
 
 import adabay_core as ab
+from adabay_core.calibrate.simulated.runs import Runs
+from adabay_core.calibrate.targets import COSTS
 from adabay_core.engine.needs import Needs
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
 from adabay_core.rules.stopping import StoppingRule
-from adabay_core.search.arms.runs import Runs
-from adabay_core.search.targets import COSTS
 from adabay_core.workers.settings import Settings
 from adabay_search.surfaces import ExactSurface
 

@@ -8,6 +8,7 @@ import attrs
 
 from adabay_core.base.cautions import cautions_in
 from adabay_core.base.checks import canonical
+from adabay_core.calibrate.simulated.goals import ALL, ANY
 from adabay_core.display.numbers import percent, with_error
 from adabay_core.engine.evaluation import evaluate_all
 from adabay_core.engine.result.characteristics import OperatingCharacteristics
@@ -17,7 +18,6 @@ from adabay_core.inputs.file.design_file import DesignFile
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import as_scenario
 from adabay_core.rules.stopping import StoppingRule
-from adabay_core.search.arms.goals import ALL, ANY
 from adabay_core.workers.settings import Settings
 
 from ..findings import Findings, lighter, lighter_if_joint

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from adabay_core.base.arrays import Array
+from adabay_core.calibrate.space import FLAT_Z, LEAST_Z, least_tails, midway
 from adabay_core.inputs.conditions import MARGIN, Condition
-from adabay_core.search.space import FLAT_Z, LEAST_Z, least_tails, midway
 from adabay_core.workers.threads import checkpoint
 
 from ..problem import Problem

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from adabay_core.base.arrays import Array
-from adabay_core.search.size_steps import LookSizes, SizeSteps
-from adabay_core.search.space import MOST_Z, Space
+from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
+from adabay_core.calibrate.space import MOST_Z, Space
 
 from ..problem import Problem
 from ..surfaces import ExactSurface

@@ -9,8 +9,8 @@ from scipy.optimize import Bounds, minimize
 from scipy.special import ndtri
 
 from adabay_core.base.arrays import Array
-from adabay_core.search.size_steps import LookSizes, SizeCoordinates, SizeSteps
-from adabay_core.search.space import FLAT_Z, LEAST_Z
+from adabay_core.calibrate.size_steps import LookSizes, SizeCoordinates, SizeSteps
+from adabay_core.calibrate.space import FLAT_Z, LEAST_Z
 
 from ..problem import Problem, probit
 from ..surfaces import ExactSurface

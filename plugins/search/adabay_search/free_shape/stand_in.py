@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from adabay_core.base.arrays import Array
+from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
 from adabay_core.contract.distributions import Counts
 from adabay_core.engine.shortcuts.exact.recursion import total_distribution
 from adabay_core.rules.stopping import StoppingRule
-from adabay_core.search.size_steps import LookSizes, SizeSteps
 
 from ..problem import Problem
 from ..surfaces import ExactSurface

@@ -16,13 +16,13 @@ from scipy.special import ndtri
 
 from adabay_core.base.arrays import Array
 from adabay_core.base.checks import ARMS
+from adabay_core.calibrate.size_steps import arm_sizes_at
 from adabay_core.contract.distributions import Counts
 from adabay_core.engine.shortcuts.exact.lattice import trimmed
 from adabay_core.engine.shortcuts.exact.recursion import total_distribution
 from adabay_core.inputs.conditions import Condition
 from adabay_core.inputs.scenario import Scenario
 from adabay_core.rules.stopping import StoppingRule
-from adabay_core.search.size_steps import arm_sizes_at
 
 #: What a table leaves out at each end of each arm. The exact engine confirms the design that is chosen.
 TAIL = 1e-9

@@ -13,14 +13,14 @@ from scipy.special import ndtr
 
 from adabay_core.base.arrays import Array
 from adabay_core.base.checks import ARMS
+from adabay_core.calibrate.size_steps import arm_sizes_at
+from adabay_core.calibrate.space import LEAST_Z, least_tails, midway
 from adabay_core.engine.shortcuts.exact.recursion import total_distribution
 from adabay_core.inputs.conditions import Condition
 from adabay_core.inputs.measures import Measure
 from adabay_core.inputs.plan import Plan
 from adabay_core.inputs.scenario import Scenario
 from adabay_core.rules.stopping import StoppingRule
-from adabay_core.search.size_steps import arm_sizes_at
-from adabay_core.search.space import LEAST_Z, least_tails, midway
 
 #: Outcomes less likely than this are left out. The exact engine confirms the design that is chosen.
 NEGLIGIBLE = 1e-10

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from adabay_core.base.arrays import Array
+from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
+from adabay_core.calibrate.space import LEAST_Z, MOST_Z
 from adabay_core.inputs.decision import SIDES
-from adabay_core.search.size_steps import LookSizes, SizeSteps
-from adabay_core.search.space import LEAST_Z, MOST_Z
 from adabay_core.workers.blas import one_blas_thread
 from adabay_core.workers.threads import checkpoint
 

@@ -24,12 +24,12 @@ from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, as_scenario
 from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
-from .arms.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
-from .arms.search import answer_by_simulation
 from .control_range import ControlRange
 from .enrolment import unspent_error
 from .question import VARIABLES, Answer, Question, Variable
 from .shapes import Shape, read_shape
+from .simulated.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
+from .simulated.search import answer_by_simulation
 from .targets import Expectation, Targets, confirmed_by, describe_winner, distinct, read_minimise
 from .winner_checks import nearby_controls, off_boundary, powerless_alternative
 
