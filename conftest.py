@@ -11,6 +11,7 @@ from hypothesis.internal.conjecture import providers
 from matplotlib import pyplot
 
 import adabay_core as ab
+from adabay_core.cli import main
 from adabay_core.contract import registry
 from adabay_core.workers import settings as run_settings
 
@@ -85,3 +86,14 @@ def _example_trial(doctest_namespace):
         decision=ab.set_decision([{"threshold_prob": 0.99}], futility=[{"threshold_prob": 0.8}]),
         scenarios={"null": {"theta_c": 0.3, "theta_t": 0.3}, "alternative": {"theta_c": 0.3, "theta_t": 0.5}},
     )
+
+
+@pytest.fixture
+def adabay(capsys):
+    """Run the command line in this process, and return its status, output and messages."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -5,8 +5,7 @@ from typing import Any, Literal
 
 import attrs
 
-from adabay_search.rounds import answer
-
+from ..base import entry_points
 from ..base.arrays import Numbers
 from ..base.cautions import caution, gathered_warnings
 from ..base.checks import POSITIVE, PROBABILITY, choose, context, is_list, public
@@ -200,7 +199,7 @@ def optimise_design(
 @gathered_warnings()
 def _result(question: Question, settings: Settings, exact: bool) -> OptimisedDesign:
     """The answer, with all that should be said of it."""
-    found, targets = answer(question, settings, exact), question.targets
+    found, targets = entry_points.load(entry_points.SEARCHES, "optimiser")(question, settings, exact), question.targets
     stopping, nulls, control = found.stopping, question.scenarios[:-1], question.control
     # Only the template can hold a slip of the user's. A lax threshold that the search chose is none.
     notes = [*found.notes, *cautions_about(question.plan, question.scenarios)]

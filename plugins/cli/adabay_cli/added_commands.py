@@ -8,7 +8,8 @@ import functools
 from importlib import metadata
 from typing import Any
 
-from adabay_core.base.errors import MissingExtra, PluginError
+from adabay_core import PluginError
+from adabay_core.faces.basics import MissingExtra
 
 GROUP = "adabay.commands"
 
@@ -43,7 +44,7 @@ def add_commands(commands: Any, **layout: Any) -> None:
 
 
 def _ask_for_app(_: argparse.Namespace) -> None:
-    from adabay_core.contract.registry import offered_by_extras
+    from adabay_core.faces.inputs import offered_by_extras
 
     folders = " ".join(f"./plugins/{name}" for name in ("app", *offered_by_extras()))
     raise MissingExtra(

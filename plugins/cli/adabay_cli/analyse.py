@@ -4,12 +4,11 @@ from argparse import Namespace
 
 import attrs
 
-from adabay_core.base.checks import context
-from adabay_core.base.errors import InputError
-from adabay_core.base.spelling import spelling
-from adabay_core.display.text import paragraph
-from adabay_core.inputs.file.design_file import read_design_file
-from adabay_core.monitor.analyse import analyse_plan
+from adabay_core import InputError
+from adabay_core.faces.basics import context, spelling
+from adabay_core.faces.calls import analyse_plan
+from adabay_core.faces.inputs import read_design_file
+from adabay_core.faces.text import paragraph
 from adabay_data.reading.options import ReadOptions
 from adabay_data.trial_data import read_trial_data
 

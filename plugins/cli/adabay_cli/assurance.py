@@ -4,13 +4,10 @@ from argparse import Namespace
 
 import polars as pl
 
-from adabay_core.base.errors import InputError
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.result.frames import by_result
-from adabay_core.evaluate.assurance import assurance
-from adabay_core.evaluate.assurance_wording import describe_assurance, unread_settings
-from adabay_core.inputs.file.design_file import DesignFile, read_design_file
-from adabay_core.inputs.scenario import read_values, require_parameter
+from adabay_core import InputError, OperatingCharacteristics, assurance
+from adabay_core.faces.calls import describe_assurance, unread_settings
+from adabay_core.faces.engine import by_result
+from adabay_core.faces.inputs import DesignFile, read_design_file, read_values, require_parameter
 
 from .session import assumed_values, check_csv, computation, give_csv, labels_entry, print_json
 from .shell import say

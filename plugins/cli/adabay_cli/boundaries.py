@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adabay_core.base.checks import table
-from adabay_core.base.errors import InputError
-from adabay_core.display.numbers import number
-from adabay_core.display.text import paragraph
-from adabay_core.evaluate.boundaries import assumed_under, boundaries, refuse_joint_model
-from adabay_core.evaluate.boundary_rows import uses_standard_errors
-from adabay_core.inputs.file.design_file import DesignFile, read_design_file
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.wording import describe_analysis, describe_design, describe_rules
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core import InputError, boundaries
+from adabay_core.faces.basics import table
+from adabay_core.faces.calls import assumed_under, refuse_joint_model, uses_standard_errors
+from adabay_core.faces.engine import StoppingRule
+from adabay_core.faces.inputs import (
+    DesignFile,
+    Plan,
+    describe_analysis,
+    describe_design,
+    describe_rules,
+    read_design_file,
+)
+from adabay_core.faces.text import number, paragraph
 
 from .session import assumed_values, check_csv, give_csv, labels_entry, plain_rows, print_json
 

@@ -3,19 +3,11 @@
 from argparse import Namespace
 from typing import Any
 
-from adabay_core.base.checks import context
-from adabay_core.base.errors import InputError
-from adabay_core.base.files import write_text
-from adabay_core.calibrate.grid.calibrate import calibrate_design, refuse_stop_enrolment
-from adabay_core.calibrate.optimise import OptimisedDesign, optimise_design
-from adabay_core.engine.cache.build import fill_cache
-from adabay_core.inputs.decision import SIDES
-from adabay_core.inputs.file import calibration_table
-from adabay_core.inputs.file.design_file import DesignFile, read_design_file
-from adabay_core.inputs.file.rewriting import rewritten
-from adabay_core.inputs.scenario import as_scenario
-from adabay_core.models.choice import model_of
-from adabay_core.workers.settings import Settings
+from adabay_core import InputError, OptimisedDesign, calibrate_design, optimise_design
+from adabay_core.faces.basics import Settings, context, write_text
+from adabay_core.faces.calls import refuse_stop_enrolment
+from adabay_core.faces.engine import fill_cache, model_of
+from adabay_core.faces.inputs import SIDES, DesignFile, as_scenario, calibration_table, read_design_file, rewritten
 
 from .session import check_output, computation, labels_entry, print_json
 from .shell import say

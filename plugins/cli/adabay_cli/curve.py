@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adabay_core.base.checks import REAL, Range, canonical, context, is_list
-from adabay_core.base.errors import InputError
-from adabay_core.display.numbers import words
-from adabay_core.display.text import paragraph
-from adabay_core.engine.null_arms import depth_in_claim
-from adabay_core.engine.result.text import describe_curve
-from adabay_core.evaluate.grid import MAX_SCENARIOS, evaluate_scenarios, grid_frame
-from adabay_core.inputs.design import Design
-from adabay_core.inputs.file.design_file import DesignFile, read_design_file
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, read_values, require_parameter
-from adabay_core.workers.settings import Settings
+from adabay_core import Design, InputError
+from adabay_core.faces.basics import REAL, Range, Settings, canonical, context, is_list
+from adabay_core.faces.calls import MAX_SCENARIOS, evaluate_scenarios, grid_frame
+from adabay_core.faces.engine import depth_in_claim, describe_curve
+from adabay_core.faces.inputs import (
+    DesignFile,
+    Plan,
+    Scenario,
+    arm_keys,
+    as_scenario,
+    parameter_key,
+    read_design_file,
+    read_values,
+    require_parameter,
+)
+from adabay_core.faces.text import paragraph, words
 
 from .session import check_csv, computation, give_csv, labels_entry, plain_rows, print_json
 

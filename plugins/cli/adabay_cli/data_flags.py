@@ -6,11 +6,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from adabay_core.base.checks import POSITIVE, canonical, is_list
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.spelling import shell_word
-from adabay_core.inputs.arms import Arms
-from adabay_core.inputs.file.data_table import LIST_ROLES
+from adabay_core import InputError
+from adabay_core.faces.basics import POSITIVE, Argument, canonical, is_list, shell_word
+from adabay_core.faces.inputs import LIST_ROLES, Arms
 
 _ARM_FLAGS = {"c": "--control", "t": "--treatment"}
 # The arguments in which a flag replaces one entry, and leaves the rest.

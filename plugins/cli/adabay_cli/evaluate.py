@@ -4,12 +4,11 @@ from argparse import Namespace
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.result.text import describe_designs, describe_scenarios
-from adabay_core.evaluate.one_scenario import evaluate_named
-from adabay_core.inputs.file.design_file import DesignFile, read_design_file
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.settings import Settings
+from adabay_core import OperatingCharacteristics
+from adabay_core.faces.basics import Settings
+from adabay_core.faces.calls import evaluate_named
+from adabay_core.faces.engine import StoppingRule, describe_designs, describe_scenarios
+from adabay_core.faces.inputs import DesignFile, read_design_file
 
 from .session import check_csv, computation, give_csv, labels_entry, print_json
 
@@ -54,7 +53,7 @@ def _as_frame(titles: Mapping[str, str], results: Mapping[str, Results]) -> "pl.
     """A row for each file and scenario."""
     import polars as pl  # slow to import, and only CSV needs it
 
-    from adabay_core.engine.result.frames import by_result
+    from adabay_core.faces.engine import by_result
 
     rows = [(file, titles[file], scenario) for file, found in results.items() for scenario in found]
     names = pl.DataFrame(rows, ["file", "title", "scenario"], orient="row")

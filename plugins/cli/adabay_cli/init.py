@@ -7,18 +7,20 @@ from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from adabay_core.base.checks import ARMS, show
-from adabay_core.base.errors import InputError
-from adabay_core.base.files import write_text
-from adabay_core.contract import registry
-from adabay_core.contract.endpoint import Endpoint
-from adabay_core.contract.family import parameter_names
-from adabay_core.display.numbers import a_capital
-from adabay_core.inputs.accrual import set_accrual
-from adabay_core.inputs.arms import Arms, check_plugin_serves
-from adabay_core.inputs.design import as_design
-from adabay_core.inputs.file.rewriting import typed
-from adabay_core.inputs.scenario import as_scenario, true_effect
+from adabay_core import InputError, set_accrual
+from adabay_core.faces.basics import ARMS, show, write_text
+from adabay_core.faces.inputs import (
+    Arms,
+    Endpoint,
+    as_design,
+    as_scenario,
+    check_plugin_serves,
+    parameter_names,
+    registry,
+    true_effect,
+    typed,
+)
+from adabay_core.faces.text import a_capital
 
 from .session import check_output, print_file
 from .shell import say

@@ -4,13 +4,9 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 
-from adabay_core.base.errors import InputError, PluginError
-from adabay_core.contract import model_registry, registry
-from adabay_core.contract.hooks import REQUIRED_HOOKS
-from adabay_core.display.escaping import escaped
-from adabay_core.display.text import paragraph
-from adabay_core.inputs.allocation import Allocation
-from adabay_core.inputs.arms import Arms, check_plugin_serves
+from adabay_core import InputError, PluginError
+from adabay_core.faces.inputs import REQUIRED_HOOKS, Allocation, Arms, check_plugin_serves, model_registry, registry
+from adabay_core.faces.text import escaped, paragraph
 
 
 def run(arguments: Namespace) -> None:

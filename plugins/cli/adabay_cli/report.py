@@ -2,9 +2,8 @@
 
 from argparse import Namespace
 
-from adabay_core.base.spelling import spelling
-from adabay_core.inputs.file.design_file import read_design_file
-from adabay_core.workers.settings import Settings
+from adabay_core.faces.basics import Settings, spelling
+from adabay_core.faces.inputs import read_design_file
 from adabay_report.write import checked_output, write_design_report
 
 from .session import computation

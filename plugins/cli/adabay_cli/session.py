@@ -9,12 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError, MissingExtra
-from adabay_core.base.files import check_not_held, write_text
-from adabay_core.inputs.design import Design
-from adabay_core.inputs.file.design_file import DesignFile
-from adabay_core.workers.settings import simulation_options
+from adabay_core import Design, InputError
+from adabay_core.faces.basics import MissingExtra, check_not_held, show, simulation_options, write_text
+from adabay_core.faces.inputs import DesignFile
 
 from .shell import say
 
@@ -74,7 +71,7 @@ def give_csv(arguments: Namespace, frame: Callable[[], "pl.DataFrame"]) -> bool:
     """Write or print the frame, if ``--csv`` asks for it. If it is printed, which is returned, nothing else may be."""
     if arguments.csv is None:
         return False
-    from adabay_core.display.spreadsheet import as_csv
+    from adabay_core.faces.text import as_csv
 
     if arguments.csv == "-":
         print_file(as_csv(frame()))

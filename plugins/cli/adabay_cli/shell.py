@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from adabay_core.base.errors import AdabayError, AdabayWarning
+from adabay_core import AdabayError, AdabayWarning
 
 from .parser import build_parser
 from .streams import ReaderGone, checked_output, print_message
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def say(message: str) -> None:
     """Tell the user something that is not a result."""
-    from adabay_core.display.escaping import escaped
+    from adabay_core.faces.text import escaped
 
     print_message(f"adabay: {escaped(message)}")
 
@@ -62,7 +62,7 @@ def _parse(words: list[str]) -> Any:
 
 
 def _run(arguments: Any) -> int:
-    from adabay_core.contract.compilation import on_compile
+    from adabay_core.faces.inputs import on_compile
 
     said = set()
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
-from adabay_core.base.errors import AdabayError
+from adabay_core import AdabayError
 
 # Windows reports a pipe with no reader as an invalid argument.
 _CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)

@@ -8,15 +8,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adabay_core.base.arrays import Array, Frame
-from adabay_core.base.cautions import warn
-from adabay_core.base.checks import context, public
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.files import PathLike
-from adabay_core.contract.totals import read_arm_data
-from adabay_core.inputs.design import DesignLike, as_design
-from adabay_core.monitor.reading.source import LeftOut, Source, Value
-from adabay_core.rules.estimates import ENTRY_STAGE, check_covariates
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, Frame, PathLike, context, public, warn
+from adabay_core.faces.calls import LeftOut, Source, Value
+from adabay_core.faces.engine import ENTRY_STAGE, check_covariates
+from adabay_core.faces.inputs import DesignLike, as_design, read_arm_data
 
 from .formats.opening import open_table
 from .formats.table import ROW

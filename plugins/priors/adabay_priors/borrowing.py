@@ -7,25 +7,35 @@ from typing import Any
 import attrs
 import numpy as np
 
-from adabay_core.base.arrays import Array, Frame, Numbers
-from adabay_core.base.checks import (
+from adabay_core import InputError, Mixture
+from adabay_core.faces.basics import (
     MAX_COMPONENTS,
     POSITIVE,
     PROBABILITY,
     REAL,
+    Array,
+    Frame,
+    Numbers,
     canonical,
     frame_rows,
     is_list,
     public,
     show,
 )
-from adabay_core.base.errors import InputError
-from adabay_core.contract import registry
-from adabay_core.contract.endpoint import Endpoint
-from adabay_core.contract.family import Family
-from adabay_core.priors.effect import EFFECT, description_of, estimate_likelihood
-from adabay_core.priors.mixture import ArmPrior, Mixture, origin_of, read_mixture, with_origin
-from adabay_core.priors.origin import MetaAnalysis, Origin
+from adabay_core.faces.inputs import (
+    EFFECT,
+    ArmPrior,
+    Endpoint,
+    Family,
+    MetaAnalysis,
+    Origin,
+    description_of,
+    estimate_likelihood,
+    origin_of,
+    read_mixture,
+    registry,
+    with_origin,
+)
 
 from .fitting.fitter import Fitter
 from .fitting.target import on_link_scale

@@ -14,14 +14,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import logsumexp
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.cautions import warn
-from adabay_core.base.checks import choose, public
-from adabay_core.base.errors import InputError
-from adabay_core.contract import registry
-from adabay_core.contract.endpoint import Information, Parameter
-from adabay_core.contract.family import log_density
-from adabay_core.priors.mixture import ArmPrior, Mixture, read_mixture
+from adabay_core import InputError, Mixture
+from adabay_core.faces.basics import Array, choose, public, warn
+from adabay_core.faces.inputs import ArmPrior, Information, Parameter, log_density, read_mixture, registry
 
 from .borrowing import read_sigma
 from .fitting.target import log_slope

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp, softmax
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import Array
 
 # A window ends where the integrand is this far below its peak, in logs.
 _DROP = 20.0

@@ -7,12 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adabay_core.base.cautions import caution
-from adabay_core.base.checks import canonical, frame_rows, is_list, limit, show
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Endpoint
-from adabay_core.contract.totals import read_arm_data
-from adabay_core.priors.effect import EFFECT
+from adabay_core import InputError
+from adabay_core.faces.basics import canonical, caution, frame_rows, is_list, limit, show
+from adabay_core.faces.inputs import EFFECT, Endpoint, read_arm_data
 
 MAX_STUDIES = 200
 _NAME_COLUMN = re.compile(r"((study|trial)_?)?(name|id|label|lab)?|author|source|reference")

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from adabay_core.base.checks import POSITIVE, REAL, call_with, canonical, choose, context, table
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Endpoint
-from adabay_core.priors.mixture import Mixture
+from adabay_core import InputError, Mixture
+from adabay_core.faces.basics import POSITIVE, REAL, call_with, canonical, choose, context, table
+from adabay_core.faces.inputs import Endpoint
 
 from .borrowing import are_estimates, map_prior
 from .elicitation.elicit import elicit_prior

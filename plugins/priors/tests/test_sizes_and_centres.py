@@ -46,7 +46,7 @@ def test_a_negative_size_is_explained_and_moments_are_offered(endpoint, prior, s
 
 
 def test_the_borrowing_example_is_worth_what_rbest_publishes_and_less_by_moments():
-    file = read_design_file(Path(__file__).parents[2] / "docs/examples/borrowing.toml")
+    file = read_design_file(Path(__file__).parents[3] / "docs/examples/borrowing.toml")
     found = effective_sizes(file.plan)
     assert found["ELIR"]["c"] == pytest.approx(25.8, abs=0.1)
     assert found["by moments"]["c"] == pytest.approx(5.62, abs=0.02)

@@ -8,15 +8,11 @@ import attrs
 import numpy as np
 import polars as pl
 
-from adabay_core.base.errors import InputError
-from adabay_core.engine.evaluation import evaluate_all
-from adabay_core.evaluate.grid import grid_frame
-from adabay_core.inputs.adapter import pair_of
-from adabay_core.inputs.design import Design
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key, true_effect
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.settings import Settings
+from adabay_core import Design, InputError
+from adabay_core.faces.basics import Settings
+from adabay_core.faces.calls import grid_frame
+from adabay_core.faces.engine import StoppingRule, evaluate_all
+from adabay_core.faces.inputs import Plan, Scenario, arm_keys, as_scenario, pair_of, parameter_key, true_effect
 
 # The curve's points, from 0 at the null to 1 at the scenario's own benefit.
 _STEPS = np.linspace(-0.25, 1.75, 9)

@@ -8,7 +8,7 @@ from typing import Literal
 
 import attrs
 
-from adabay_core.display.axes import Axes
+from adabay_core.faces.text import Axes
 
 
 @attrs.frozen

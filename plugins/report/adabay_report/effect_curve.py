@@ -8,15 +8,11 @@ import attrs
 import numpy as np
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.errors import InputError
-from adabay_core.engine.evaluation import evaluate_all
-from adabay_core.evaluate.grid import grid_frame
-from adabay_core.evaluate.typical_errors import simulated_errors
-from adabay_core.inputs.design import Design
-from adabay_core.inputs.scenario import Scenario, as_scenario, true_effect
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.settings import Settings
+from adabay_core import Design, InputError
+from adabay_core.faces.basics import Array, Settings
+from adabay_core.faces.calls import grid_frame, simulated_errors
+from adabay_core.faces.engine import StoppingRule, evaluate_all
+from adabay_core.faces.inputs import Scenario, as_scenario, true_effect
 
 _POINTS = 17
 # A benefit this small, on the link scale, is rounding.

@@ -2,9 +2,8 @@
 
 import math
 
-from adabay_core.base.errors import InputError
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.prior import arm_sigma
+from adabay_core import InputError
+from adabay_core.faces.inputs import Plan, arm_sigma
 from adabay_priors.effective_size import signed_size
 
 _METHODS = {"ELIR": "elir", "by moments": "moment"}

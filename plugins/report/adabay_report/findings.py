@@ -9,32 +9,45 @@ import attrs
 import numpy as np
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.cautions import gathered_warnings
-from adabay_core.base.checks import canonical
-from adabay_core.base.errors import InputError
-from adabay_core.engine.evaluation import evaluate, evaluate_all
-from adabay_core.engine.needs import Needs
-from adabay_core.engine.null_arms import ON_THE_NULL, depth_in_claim, null_arms
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.result.text import notes_of
-from adabay_core.evaluate.boundaries import assumed_under, boundary_frame, offers_boundaries, simulates_prediction
-from adabay_core.evaluate.boundary_rows import uses_standard_errors
-from adabay_core.evaluate.grid import grid_frame
-from adabay_core.evaluate.null_boundary import refuse_vector_control
-from adabay_core.evaluate.one_scenario import evaluate_named
-from adabay_core.evaluate.partial_nulls import is_global_null, is_higher, larger_error
-from adabay_core.evaluate.typical_errors import simulated_errors
-from adabay_core.evaluate.worst_case import WorstCase, default_worst_case, worst_case
-from adabay_core.inputs.adapter import pair_of
-from adabay_core.inputs.design_prior import vector_control
-from adabay_core.inputs.file.design_file import DesignFile
-from adabay_core.inputs.measures import effect_thresholds
-from adabay_core.inputs.prior import arm_sigma
-from adabay_core.inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
-from adabay_core.rules.posterior import Posterior
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.settings import DEFAULT_TRIALS, Settings
+from adabay_core import InputError, OperatingCharacteristics, Posterior, WorstCase
+from adabay_core.faces.basics import DEFAULT_TRIALS, Array, Settings, canonical, gathered_warnings
+from adabay_core.faces.calls import (
+    assumed_under,
+    boundary_frame,
+    default_worst_case,
+    evaluate_named,
+    grid_frame,
+    is_global_null,
+    is_higher,
+    larger_error,
+    offers_boundaries,
+    refuse_vector_control,
+    simulated_errors,
+    simulates_prediction,
+    uses_standard_errors,
+    worst_case,
+)
+from adabay_core.faces.engine import (
+    ON_THE_NULL,
+    Needs,
+    StoppingRule,
+    depth_in_claim,
+    evaluate,
+    evaluate_all,
+    notes_of,
+    null_arms,
+)
+from adabay_core.faces.inputs import (
+    DesignFile,
+    Scenario,
+    arm_keys,
+    arm_sigma,
+    as_scenario,
+    effect_thresholds,
+    pair_of,
+    parameter_key,
+    vector_control,
+)
 
 from .arm_curve import arm_curve
 from .effect_curve import effect_curve, stated_effect

@@ -12,20 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.errors import InputError
-from adabay_core.contract.distributions import Counts
-from adabay_core.engine.arm_totals import checked_total
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.samplers.trials import Block, Trials
-from adabay_core.inputs.accrual import as_accrual
-from adabay_core.inputs.design import Design
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.scenario import Scenario, as_scenario
-from adabay_core.models.data import Data
-from adabay_core.models.effect import estimate_of
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.settings import Settings
+from adabay_core import Design, InputError, OperatingCharacteristics
+from adabay_core.faces.basics import Array, Settings
+from adabay_core.faces.engine import Block, Data, StoppingRule, Trials, checked_total, estimate_of
+from adabay_core.faces.inputs import Counts, Plan, Scenario, as_accrual, as_scenario
 from adabay_priors.effective_size import signed_size
 
 # Nearer to 0 or 1 than this, an error rate says too little of the size that it needs.

@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import ARMS
-from adabay_core.contract.trials import Truth
-from adabay_core.engine.shortcuts.exact.recursion import total_distribution
-from adabay_core.evaluate.boundary_regions import typical_data
-from adabay_core.models.effect import estimate_of
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core.faces.basics import ARMS, Array
+from adabay_core.faces.calls import typical_data
+from adabay_core.faces.engine import StoppingRule, estimate_of, total_distribution
+from adabay_core.faces.inputs import Truth
 
 
 def name_of_test(stopping: StoppingRule) -> str:

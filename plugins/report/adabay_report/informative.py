@@ -10,14 +10,19 @@ import numpy as np
 from immutabledict import immutabledict
 from scipy.special import ndtri
 
-from adabay_core.base.cautions import gathered_warnings
-from adabay_core.base.errors import InputError
-from adabay_core.contract import registry
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.prior import Prior, arm_sigma, as_prior, unit_sd, with_external_control
-from adabay_core.priors.families import Beta, Gamma, Normal
-from adabay_core.priors.mixture import Mixture, centre, least_informative, origin_of
-from adabay_core.priors.normal_inverse_gamma import NormalInverseGamma
+from adabay_core import Beta, Gamma, InputError, Mixture, Normal, NormalInverseGamma, Prior
+from adabay_core.faces.basics import gathered_warnings
+from adabay_core.faces.inputs import (
+    Plan,
+    arm_sigma,
+    as_prior,
+    centre,
+    least_informative,
+    origin_of,
+    registry,
+    unit_sd,
+    with_external_control,
+)
 
 #: An arm, or ``None`` for the effect.
 Owner = str | None

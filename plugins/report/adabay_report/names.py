@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from adabay_core.inputs.plan import Plan
-from adabay_core.priors.mixture import origin_of
+from adabay_core.faces.inputs import Plan, origin_of
 
 
 def names_in(plan: Plan) -> Iterator[str]:

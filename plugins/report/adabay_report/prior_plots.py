@@ -2,13 +2,9 @@
 
 import math
 
-from adabay_core.display.axes import GREY, Axes, literal
-from adabay_core.display.escaping import short_names
-from adabay_core.display.numbers import words
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.wording import link_label
-from adabay_core.priors.mixture import Mixture
-from adabay_core.priors.plots import plot_arms
+from adabay_core import Mixture
+from adabay_core.faces.inputs import Plan, link_label, plot_arms
+from adabay_core.faces.text import GREY, Axes, literal, short_names, words
 
 _LONGEST_NAME = 18
 _PLAIN_TITLES = (["Treatment"], ["Control", "Treatment"])

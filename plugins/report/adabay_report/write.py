@@ -5,16 +5,25 @@ from typing import Any
 
 import attrs
 
-from adabay_core.base.cautions import gathered_warnings
-from adabay_core.base.checks import REAL, flag, is_list, public, show
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.files import PathLike, as_path
-from adabay_core.base.spelling import shell_word
-from adabay_core.engine.evaluation import evaluate_all
-from adabay_core.inputs.file.design_file import DesignFile
-from adabay_core.inputs.file.loaded import LoadedDesign, as_design_file
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.settings import Executor, Method, Settings, simulation_options
+from adabay_core import InputError, LoadedDesign
+from adabay_core.faces.basics import (
+    REAL,
+    Argument,
+    Executor,
+    Method,
+    PathLike,
+    Settings,
+    as_path,
+    flag,
+    gathered_warnings,
+    is_list,
+    public,
+    shell_word,
+    show,
+    simulation_options,
+)
+from adabay_core.faces.engine import StoppingRule, evaluate_all
+from adabay_core.faces.inputs import DesignFile, as_design_file
 
 
 @public

@@ -12,7 +12,7 @@ import adabay_core as ab
 from adabay_cli import main
 from adabay_report.document import Code, Document
 
-EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 
 
 @pytest.fixture

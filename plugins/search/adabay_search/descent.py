@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.size_steps import LookSizes, SizeCoordinates, SizeSteps
-from adabay_core.calibrate.space import FLAT_Z, LEAST_Z
+from adabay_core.faces.basics import Array
+from adabay_core.faces.calls import FLAT_Z, LEAST_Z, LookSizes, SizeCoordinates, SizeSteps
 
 from .problem import Problem
 

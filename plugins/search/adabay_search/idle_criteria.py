@@ -6,10 +6,8 @@ import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from adabay_core.calibrate.space import Space
-from adabay_core.calibrate.template import complement, filled
-from adabay_core.inputs.decision import value_of
-from adabay_core.inputs.plan import Plan
+from adabay_core.faces.calls import Space, complement, filled
+from adabay_core.faces.inputs import Plan, value_of
 
 from .surfaces import ExactSurface, SimulatedSurface
 

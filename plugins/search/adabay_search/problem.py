@@ -7,13 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.least_feasible import least_feasible
-from adabay_core.calibrate.shapes import nominal
-from adabay_core.calibrate.size_steps import LookSizes
-from adabay_core.calibrate.space import LEAST_Z, MOST_Z, STRICTEST_Z, Space
-from adabay_core.calibrate.targets import Targets
-from adabay_core.inputs.plan import Plan
+from adabay_core.faces.basics import Array
+from adabay_core.faces.calls import LEAST_Z, MOST_Z, STRICTEST_Z, LookSizes, Space, Targets, least_feasible, nominal
+from adabay_core.faces.inputs import Plan
 
 from .surfaces import ExactSurface, Outcome, SimulatedSurface
 

@@ -2,17 +2,10 @@
 
 import attrs
 
-from adabay_core.base.cautions import gathered_warnings
-from adabay_core.base.errors import InputError
-from adabay_core.calibrate.enrolment import cannot_hold
-from adabay_core.calibrate.question import MARGINS, Answer, Question
-from adabay_core.calibrate.size_steps import outruns_accrual
-from adabay_core.calibrate.space import Space
-from adabay_core.calibrate.targets import COSTS, Targets
-from adabay_core.engine.evaluation import evaluate_all
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.progress import counter
-from adabay_core.workers.settings import Settings
+from adabay_core import InputError
+from adabay_core.faces.basics import Settings, counter, gathered_warnings
+from adabay_core.faces.calls import COSTS, MARGINS, Answer, Question, Space, Targets, cannot_hold, outruns_accrual
+from adabay_core.faces.engine import StoppingRule, evaluate_all
 
 from .idle_criteria import nearest_template
 from .problem import Problem
@@ -91,7 +84,7 @@ def _shortfall(question: Question, problem: Problem, exact: bool) -> str:
         remedy = "The accrual allows no more: raise n_max or recruit for longer"
     aimed = "" if exact else f" A simulated search needs {problem.targets.power:.4f}; more trials narrow that margin."
     return (
-        f"power_target is {question.targets.power:g}, but within alpha_target = {question.targets.alpha:g} the most power "
-        f"found is {problem.most_powerful.power:.4f}, with {design.schedule[-1]:,.10g} {design.unit}."
+        f"power_target is {question.targets.power:g}, but within alpha_target = {question.targets.alpha:g} the most "
+        f"power found is {problem.most_powerful.power:.4f}, with {design.schedule[-1]:,.10g} {design.unit}."
         f"{aimed} {remedy}, or lower the target."
     )

@@ -9,12 +9,9 @@ import attrs
 import numpy as np
 from scipy.special import ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import MAX_SIZE
-from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
-from adabay_core.calibrate.space import LEAST_Z, MOST_Z
-from adabay_core.engine.shortcuts.exact.recursion import TooLarge
-from adabay_core.workers.blas import one_blas_thread
+from adabay_core.faces.basics import MAX_SIZE, Array, one_blas_thread
+from adabay_core.faces.calls import LEAST_Z, MOST_Z, LookSizes, SizeSteps
+from adabay_core.faces.engine import TooLarge
 
 from .descent import Descent, slopes
 from .free_shape.polish import polish

@@ -10,24 +10,21 @@ import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.cached_trials import RuleProbabilities, cost_by_look, rule_probabilities, signed_level
-from adabay_core.calibrate.size_steps import LookSizes
-from adabay_core.contract.compilation import kernel
-from adabay_core.engine.cache.build import fill_cache
-from adabay_core.engine.cache.cache import Cache, CacheView
-from adabay_core.engine.result.from_tally import stops_by_size
-from adabay_core.engine.shortcuts.exact.recursion import TRUNCATION, Recursion, require_exact
-from adabay_core.engine.shortcuts.probe import require_planned_sizes
-from adabay_core.inputs.calendar.timeline import timeline
-from adabay_core.inputs.conditions import Condition
-from adabay_core.inputs.decision import SIDES
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.scenario import Scenario
-from adabay_core.models.choice import model_of
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.blas import blas_threads
-from adabay_core.workers.settings import Settings
+from adabay_core import Cache
+from adabay_core.faces.basics import Array, Settings, blas_threads
+from adabay_core.faces.calls import LookSizes, RuleProbabilities, cost_by_look, rule_probabilities, signed_level
+from adabay_core.faces.engine import (
+    TRUNCATION,
+    CacheView,
+    Recursion,
+    StoppingRule,
+    fill_cache,
+    model_of,
+    require_exact,
+    require_planned_sizes,
+    stops_by_size,
+)
+from adabay_core.faces.inputs import SIDES, Condition, Plan, Scenario, kernel, timeline
 
 # Far below what a search can resolve, and it halves the lattice.
 _ROUGH_TRUNCATION = 1e-6

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 import psutil
 
-from adabay_core.base.errors import AdabayError
+from adabay_core import AdabayError
 
 from . import child_main
 

@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 from .stored import MAX_BYTES, unreadable
 

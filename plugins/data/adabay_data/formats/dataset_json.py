@@ -11,8 +11,8 @@ from typing import Any
 
 import polars as pl
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import show
 
 from .compression import UnpackedFile
 from .json_stream import JsonStream

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import show
 
 from .table import ROW, Table, stored_of, text_of
 from .text.blocks import repaired

@@ -7,9 +7,8 @@ from typing import Any
 import attrs
 import polars as pl
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError
-from adabay_core.base.files import as_path, check_encoding
+from adabay_core import InputError
+from adabay_core.faces.basics import as_path, check_encoding, show
 
 from .compression import GZIP
 from .dataset_json import open_dataset_json

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 from .frames import columns_at, in_batches, load_collected
 from .table import Table

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import AdabayError, Argument, InputError
+from adabay_core import AdabayError, InputError
+from adabay_core.faces.basics import Argument, show
 
 from . import statistical_reader
 from .child_process import ReaderFailed, ask

@@ -7,8 +7,8 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import show
 
 #: A transport file is made of records of 80 bytes. Each column is described in 140.
 _RECORD, _DESCRIPTION = 80, 140

@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import BinaryIO
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 #: The most bytes that a data file may have, as stored or once unpacked.
 MAX_BYTES = 10**9

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import attrs
 import polars as pl
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 #: The most rows that may be kept, and the most cells that may be read from one file.
 MAX_ROWS, MAX_CELLS = 10**7, 10**8

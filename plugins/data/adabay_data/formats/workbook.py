@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from adabay_core.base.checks import canonical, show
-from adabay_core.base.errors import Argument, InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, canonical, show
 
 from .sheets.kinds import sheets_of
 from .sheets.sheet import CALCULATED, CELLS, MAX_COLUMNS, NO_RESULT, PLACEHOLDER, Sheet, damaged, is_filled

@@ -4,11 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.cautions import Caution, caution
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument
-from adabay_core.base.spelling import sentence
+from adabay_core.faces.basics import Argument, Array, Caution, caution, sentence, show
 
 from .arms import arm_of
 from .cells import Cells, label, listed

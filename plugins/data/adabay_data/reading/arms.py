@@ -1,8 +1,7 @@
 """Which rows belong to which arm."""
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, show
 
 from .cells import Cells, label, listed
 from .options import USUAL_LABELS, ReadOptions

@@ -8,7 +8,7 @@ from functools import cached_property
 import attrs
 import polars as pl
 
-from adabay_core.base.checks import show
+from adabay_core.faces.basics import show
 
 from ..formats.table import ROW, Table, stored_of, text_of
 from .numbers import FULL_WIDTH, UNSEEN

@@ -8,9 +8,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 import attrs
 
-from adabay_core.base.checks import POSITIVE, canonical, show
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.contract.data_files import Column, Layout
+from adabay_core import InputError
+from adabay_core.faces.basics import POSITIVE, Argument, canonical, show
+from adabay_core.faces.inputs import Column, Layout
 
 from ..formats.table import FITS, HeaderScore
 from .cells import listed

@@ -7,11 +7,9 @@ import attrs
 import numpy as np
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import canonical, show
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.spelling import sentence
-from adabay_core.contract.data_files import Column
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, canonical, sentence, show
+from adabay_core.faces.inputs import Column
 
 from ..formats.table import Table, check_cells
 from . import doubts, factors, flags

@@ -6,11 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.cautions import Caution, caution
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.spelling import sentence
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, Caution, caution, sentence, show
 
 from .cells import Cells, listed
 from .columns import words_of

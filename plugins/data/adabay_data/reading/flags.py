@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.cautions import Caution, caution
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.spelling import sentence
-from adabay_core.contract.data_files import Column
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, Caution, caution, sentence, show
+from adabay_core.faces.inputs import Column
 
 from .cells import Cells, label
 from .columns import words_of

@@ -5,12 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.cautions import Caution, caution
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.spelling import sentence
-from adabay_core.contract.data_files import Layout
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, Caution, caution, sentence, show
+from adabay_core.faces.inputs import Layout
 
 from .cells import Cells
 from .columns import words_of

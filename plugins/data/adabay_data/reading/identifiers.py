@@ -7,9 +7,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, show
 
 from ..formats.table import ROW
 from .cells import Cells, listed

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import attrs
 import polars as pl
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import show
 
 from ..formats.table import ROW, Table, check_cells, stored_of, text_of
 from .cells import Cells, listed

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, show
 
 MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "."]
 FLAGS = {**dict.fromkeys(("yes", "y", "true", "t"), "1"), **dict.fromkeys(("no", "n", "false", "f"), "0")}

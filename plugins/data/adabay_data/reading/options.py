@@ -6,14 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from adabay_core.base.checks import ARMS, POSITIVE, canonical, choose, is_list, limit, show, table
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.contract import registry
-from adabay_core.contract.data_files import Column, Layout
-from adabay_core.contract.endpoint import Endpoint
-from adabay_core.inputs.arms import Arms
-from adabay_core.inputs.design import as_design
-from adabay_core.monitor.reading.source import Value
+from adabay_core import InputError
+from adabay_core.faces.basics import ARMS, POSITIVE, Argument, canonical, choose, is_list, limit, show, table
+from adabay_core.faces.calls import Value
+from adabay_core.faces.inputs import Arms, Column, Endpoint, Layout, as_design, registry
 
 from .cells import label
 

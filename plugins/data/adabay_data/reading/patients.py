@@ -7,10 +7,9 @@ import attrs
 import numpy as np
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import MAX_LOOKS, Range
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.contract.data_files import Column, Layout
+from adabay_core import InputError
+from adabay_core.faces.basics import MAX_LOOKS, Argument, Array, Range
+from adabay_core.faces.inputs import Column, Layout
 
 from ..formats.table import ROW, Table
 from . import adam, cumulative, doubts, flags, identifiers

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import attrs
 import polars as pl
 
-from adabay_core.base.cautions import Caution, caution
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Caution, caution, show
 
 from ..formats.table import MAX_ROWS, ROW, Table, check_cells
 from .cells import Cells, label, listed

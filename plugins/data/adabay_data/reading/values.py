@@ -8,11 +8,10 @@ import attrs
 import numpy as np
 import polars as pl
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import show
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.contract.data_files import Column
-from adabay_core.monitor.reading.source import Value
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, Array, show
+from adabay_core.faces.calls import Value
+from adabay_core.faces.inputs import Column
 
 from .cells import Cells, label, listed
 from .numbers import FLAGS, MISSING, decimal_mark, parse, tidied

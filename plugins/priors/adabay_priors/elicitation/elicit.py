@@ -6,14 +6,19 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from adabay_core.base.arrays import Numbers
-from adabay_core.base.cautions import caution
-from adabay_core.base.checks import MAX_COMPONENTS, NON_NEGATIVE, POSITIVE, Range, choose, limit, public
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Endpoint
-from adabay_core.contract.family import Family
-from adabay_core.priors.effect import EFFECT, LOOKS_LIKE_RATIOS, OF_A_RATIO, description_of
-from adabay_core.priors.mixture import Mixture
+from adabay_core import InputError, Mixture
+from adabay_core.faces.basics import (
+    MAX_COMPONENTS,
+    NON_NEGATIVE,
+    POSITIVE,
+    Numbers,
+    Range,
+    caution,
+    choose,
+    limit,
+    public,
+)
+from adabay_core.faces.inputs import EFFECT, LOOKS_LIKE_RATIOS, OF_A_RATIO, Endpoint, Family, description_of
 
 from ..borrowing import read_sigma
 from ..fitting.fitter import Fitter

@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from adabay_core.contract import registry
-from adabay_core.contract.endpoint import Endpoint, Information
-from adabay_core.priors.effect import EFFECT
-from adabay_core.priors.mixture import Mixture
+from adabay_core import Mixture
+from adabay_core.faces.inputs import EFFECT, Endpoint, Information, registry
 
 from .predicted_data import predicted_quantiles
 from .quantiles import Quantiles

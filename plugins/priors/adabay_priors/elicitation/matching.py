@@ -13,12 +13,9 @@ import numpy as np
 from scipy.optimize import brentq, least_squares
 from scipy.special import ndtri, softmax
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Parameter
-from adabay_core.contract.family import parameters, tail_of
-from adabay_core.priors.families import Beta, Gamma, Normal
-from adabay_core.priors.mixture import Mixture
+from adabay_core import Beta, Gamma, InputError, Mixture, Normal
+from adabay_core.faces.basics import Array
+from adabay_core.faces.inputs import Parameter, parameters, tail_of
 
 from .quantiles import Quantiles
 

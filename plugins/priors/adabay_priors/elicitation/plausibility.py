@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from adabay_core.contract.endpoint import Parameter
-from adabay_core.priors.mixture import Mixture
+from adabay_core import Mixture
+from adabay_core.faces.inputs import Parameter
 
 from .quantiles import Quantiles
 

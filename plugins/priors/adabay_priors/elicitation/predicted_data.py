@@ -15,9 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from adabay_core.base.arrays import Array
-from adabay_core.priors.families import Beta, Gamma, Normal
-from adabay_core.priors.mixture import Mixture
+from adabay_core import Beta, Gamma, Mixture, Normal
+from adabay_core.faces.basics import Array
 
 _PROBES = np.array([0.2, 0.7])
 # Enough to close in on any float from the widest bracket.

@@ -8,9 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import PROBABILITY, Range, is_list, limit, show
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import PROBABILITY, Array, Range, is_list, limit, show
 
 MAX_EXPERTS, MAX_QUANTILES = 20, 15
 

@@ -7,10 +7,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import POSITIVE, show
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Parameter
+from adabay_core import InputError
+from adabay_core.faces.basics import POSITIVE, Array, show
+from adabay_core.faces.inputs import Parameter
 
 from .target import Target, log_slope, on_link_scale
 

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 from scipy.special import logsumexp
 
-from adabay_core.base.arrays import Array
-from adabay_core.contract.family import log_density
-from adabay_core.priors.mixture import Mixture
+from adabay_core import Mixture
+from adabay_core.faces.basics import Array
+from adabay_core.faces.inputs import log_density
 
 from .target import Target
 

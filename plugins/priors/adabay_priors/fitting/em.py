@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.errors import InputError
-from adabay_core.contract.family import Family, log_density
+from adabay_core import InputError
+from adabay_core.faces.basics import Array
+from adabay_core.faces.inputs import Family, log_density
 
 from .target import Target
 

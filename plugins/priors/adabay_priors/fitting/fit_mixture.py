@@ -7,14 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adabay_core.base.arrays import Array, Numbers
-from adabay_core.base.cautions import warn
-from adabay_core.base.checks import Range, is_list, public, show
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Parameter
-from adabay_core.contract.family import Family
-from adabay_core.priors.effect import description_of
-from adabay_core.priors.mixture import Mixture
+from adabay_core import InputError, Mixture
+from adabay_core.faces.basics import Array, Numbers, Range, is_list, public, show, warn
+from adabay_core.faces.inputs import Family, Parameter, description_of
 
 from .density import Density, from_density, from_joint_density
 from .fitter import Fitter

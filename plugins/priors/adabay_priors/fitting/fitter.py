@@ -6,12 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from adabay_core.base.cautions import caution
-from adabay_core.base.checks import ARMS, MAX_COMPONENTS, OPEN_PROBABILITY, POSITIVE, Range, choose
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Endpoint
-from adabay_core.contract.family import parameter_names
-from adabay_core.priors.mixture import Mixture, read_family
+from adabay_core import InputError, Mixture
+from adabay_core.faces.basics import ARMS, MAX_COMPONENTS, OPEN_PROBABILITY, POSITIVE, Range, caution, choose
+from adabay_core.faces.inputs import Endpoint, parameter_names, read_family
 
 from .diagnostics import diagnose
 from .em import Em, Fit

@@ -8,10 +8,9 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError
-from adabay_core.contract.endpoint import Parameter
+from adabay_core import InputError
+from adabay_core.faces.basics import Array, show
+from adabay_core.faces.inputs import Parameter
 
 MIN_DRAWS, _MIN_DISTINCT = 30, 8
 # Tails beyond this probability are pulled in. Otherwise a tail too heavy for the family would claim every component.

@@ -3,11 +3,10 @@
 import functools
 from collections.abc import Iterator, Sequence
 
-from adabay_core.display.axes import COLOURS, GREY, Axes, axes, legend, literal
-from adabay_core.display.numbers import words
-from adabay_core.inputs.plan import Plan
-from adabay_core.monitor.analyse import Analysis
-from adabay_core.monitor.wording import criterion_cells
+from adabay_core import Analysis
+from adabay_core.faces.calls import criterion_cells
+from adabay_core.faces.inputs import Plan
+from adabay_core.faces.text import COLOURS, GREY, Axes, axes, legend, literal, words
 
 from ..document import Figure, Heading, Paragraph, Part
 from .tipping import SPACING, STEPS, Flip, Tipping, yardstick

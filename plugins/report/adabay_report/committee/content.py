@@ -3,15 +3,12 @@
 import functools
 from collections.abc import Iterator
 
-from adabay_core.base.cautions import cautions_in, remarks_in
-from adabay_core.display.axes import Axes, legend
-from adabay_core.display.numbers import percent, settings, words
-from adabay_core.inputs.decision import binding_label
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.wording import link_label
-from adabay_core.monitor.analyse import Analysis
-from adabay_core.monitor.wording import arm_cells, criterion_cells, data_facts, effect_facts, filled_columns
-from adabay_core.rules.joint_posterior import JointPosterior
+from adabay_core import Analysis
+from adabay_core.faces.basics import cautions_in, remarks_in
+from adabay_core.faces.calls import arm_cells, criterion_cells, data_facts, effect_facts, filled_columns
+from adabay_core.faces.engine import JointPosterior
+from adabay_core.faces.inputs import Plan, binding_label, link_label
+from adabay_core.faces.text import Axes, legend, percent, settings, words
 
 from ..document import Bullets, Document, Figure, Heading, Paragraph, Part, Table, by_column
 from ..informative import how_made, priors_of

@@ -8,19 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from adabay_core.base.cautions import gathered_warnings
-from adabay_core.base.errors import InputError
-from adabay_core.display.axes import Axes, legend
-from adabay_core.display.numbers import number, words
-from adabay_core.evaluate.boundaries import boundary_frame, offers_boundaries
-from adabay_core.evaluate.boundary_plot import plot_boundaries
-from adabay_core.evaluate.boundary_rows import uses_standard_errors
-from adabay_core.evaluate.typical_errors import TypicalErrors
-from adabay_core.inputs.plan import Plan
-from adabay_core.models.data import size_of
-from adabay_core.monitor.agreement import ArmLikelihood
-from adabay_core.monitor.analyse import Analysis
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core import Analysis, InputError, plot_boundaries
+from adabay_core.faces.basics import gathered_warnings
+from adabay_core.faces.calls import (
+    ArmLikelihood,
+    TypicalErrors,
+    boundary_frame,
+    offers_boundaries,
+    uses_standard_errors,
+)
+from adabay_core.faces.engine import StoppingRule, size_of
+from adabay_core.faces.inputs import Plan
+from adabay_core.faces.text import Axes, legend, number, words
 
 from ..document import Figure, Heading, Paragraph, Part, Table
 

@@ -9,11 +9,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from adabay_core.base.cautions import gathered_warnings
-from adabay_core.base.errors import InputError
-from adabay_core.inputs.plan import Plan
-from adabay_core.monitor.analyse import Analysis
-from adabay_core.priors.mixture import centre
+from adabay_core import Analysis, InputError
+from adabay_core.faces.basics import gathered_warnings
+from adabay_core.faces.inputs import Plan, centre
 
 from ..informative import Owner, Split, Yardstick, priors_of, with_priors
 

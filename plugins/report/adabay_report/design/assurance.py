@@ -3,16 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from adabay_core.base.checks import context
-from adabay_core.display.numbers import settings
-from adabay_core.engine.result.wording import describe_method
-from adabay_core.evaluate.assurance import assurance
-from adabay_core.evaluate.assurance_wording import (
-    expected_sizes,
-    false_success_in_words,
-    success_in_words,
-    unread_settings,
-)
+from adabay_core import assurance
+from adabay_core.faces.basics import context
+from adabay_core.faces.calls import expected_sizes, false_success_in_words, success_in_words, unread_settings
+from adabay_core.faces.engine import describe_method
+from adabay_core.faces.text import settings
 
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, chance

@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from adabay_core.base.errors import InputError
-from adabay_core.display.numbers import number, settings
-from adabay_core.engine.result.wording import describe_method
-from adabay_core.evaluate.null_boundary import NullBoundary
-from adabay_core.inputs.adapter import pair_of
-from adabay_core.inputs.file.design_file import DesignFile
-from adabay_core.inputs.scenario import Scenario, arm_keys, true_effect
-from adabay_core.inputs.wording import link_label
-from adabay_core.priors.mixture import Mixture, origin_of
-from adabay_core.priors.origin import MetaAnalysis
+from adabay_core import InputError, Mixture
+from adabay_core.faces.calls import NullBoundary
+from adabay_core.faces.engine import describe_method
+from adabay_core.faces.inputs import (
+    DesignFile,
+    MetaAnalysis,
+    Scenario,
+    arm_keys,
+    link_label,
+    origin_of,
+    pair_of,
+    true_effect,
+)
+from adabay_core.faces.text import number, settings
 
 from ..document import Heading, Paragraph, Part, by_column
 from ..effect_curve import stated_effect

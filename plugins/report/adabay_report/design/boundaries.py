@@ -3,10 +3,10 @@
 import functools
 from collections.abc import Iterator
 
-from adabay_core.display.numbers import number, percent
-from adabay_core.engine.result.wording import enrolment_unit, shown_outcomes
-from adabay_core.evaluate.boundary_plot import plot_boundaries
-from adabay_core.inputs.calendar.timeline import timeline
+from adabay_core import plot_boundaries
+from adabay_core.faces.engine import enrolment_unit, shown_outcomes
+from adabay_core.faces.inputs import timeline
+from adabay_core.faces.text import number, percent
 
 from ..document import Figure, Heading, Paragraph, Part, Table, by_column
 from ..fixed_design import fixed_size

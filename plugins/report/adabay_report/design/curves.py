@@ -2,17 +2,12 @@
 
 from collections.abc import Iterator
 
-from adabay_core.base.cautions import remarks_in
-from adabay_core.display.axes import Axes
-from adabay_core.display.numbers import number, settings, words
-from adabay_core.engine.result.frames import arm_column
-from adabay_core.engine.result.text import notes_of
-from adabay_core.engine.result.wording import shown_outcomes
-from adabay_core.evaluate.partial_nulls import describe_partial_null, partial_null_in_words
-from adabay_core.evaluate.plots import plot_grid
-from adabay_core.inputs.decision import can_fail_early
-from adabay_core.inputs.scenario import parameter_key
-from adabay_core.inputs.wording import alpha_label
+from adabay_core import plot_grid
+from adabay_core.faces.basics import remarks_in
+from adabay_core.faces.calls import describe_partial_null, partial_null_in_words
+from adabay_core.faces.engine import arm_column, notes_of, shown_outcomes
+from adabay_core.faces.inputs import alpha_label, can_fail_early, parameter_key
+from adabay_core.faces.text import Axes, number, settings, words
 
 from ..document import Figure, Heading, Paragraph, Part
 from .subject import Subject, sentences

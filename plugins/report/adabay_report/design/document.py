@@ -1,9 +1,7 @@
 """The design report's sections, in order."""
 
-from adabay_core.base.cautions import cautions_in, gathered_warnings
-from adabay_core.inputs.file.design_file import DesignFile
-from adabay_core.workers.progress import with_progress
-from adabay_core.workers.settings import Settings
+from adabay_core.faces.basics import Settings, cautions_in, gathered_warnings, with_progress
+from adabay_core.faces.inputs import DesignFile
 
 from ..document import Document, Paragraph
 from ..findings import compute

@@ -4,13 +4,10 @@ from collections.abc import Collection, Iterator, Mapping
 
 import attrs
 
-from adabay_core.base.errors import InputError
-from adabay_core.display.numbers import percent, with_error
-from adabay_core.engine.evaluation import evaluate
-from adabay_core.engine.result.wording import describe_method
-from adabay_core.inputs.decision import RULES
-from adabay_core.inputs.scenario import arm_keys
-from adabay_core.inputs.wording import link_label
+from adabay_core import InputError
+from adabay_core.faces.engine import describe_method, evaluate
+from adabay_core.faces.inputs import RULES, arm_keys, link_label
+from adabay_core.faces.text import percent, with_error
 
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, sentences

@@ -7,22 +7,33 @@ from typing import Any
 import attrs
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.contract.totals import shown_totals
-from adabay_core.display.numbers import beside, number, settings, statement, words
-from adabay_core.engine.assessor import Assessment
-from adabay_core.engine.loop import Turn
-from adabay_core.engine.method import simulation_of
-from adabay_core.engine.samplers.sampler import InterimData
-from adabay_core.inputs.conditions import Condition
-from adabay_core.inputs.design import Design
-from adabay_core.inputs.measures import BEST, Benefit, Ended, Predictive, Rank, effect_thresholds
-from adabay_core.inputs.wording import link_label, tail_label
-from adabay_core.models.cells import Cell
-from adabay_core.rules.controls import late_arms
-from adabay_core.rules.decisions import measured
-from adabay_core.rules.verdicts import OUTCOME_OF, OUTCOMES, WAITS
-from adabay_core.workers.settings import Settings
+from adabay_core import Design
+from adabay_core.faces.basics import Array, Settings
+from adabay_core.faces.engine import (
+    OUTCOME_OF,
+    OUTCOMES,
+    WAITS,
+    Assessment,
+    Cell,
+    InterimData,
+    Turn,
+    late_arms,
+    measured,
+    simulation_of,
+)
+from adabay_core.faces.inputs import (
+    BEST,
+    Benefit,
+    Condition,
+    Ended,
+    Predictive,
+    Rank,
+    effect_thresholds,
+    link_label,
+    shown_totals,
+    tail_label,
+)
+from adabay_core.faces.text import beside, number, settings, statement, words
 
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, sentences

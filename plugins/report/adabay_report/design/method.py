@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from adabay_core.engine.result.wording import describe_method
+from adabay_core.faces.engine import describe_method
 
 from ..document import Code, Heading, Paragraph, Part
 from .subject import Subject, sentences

@@ -5,14 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adabay_core.contract import registry
-from adabay_core.display.numbers import number, percent, statement, words
-from adabay_core.engine.approximation import count_draws
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.wording import describe_analysis, link_label, tail_label
-from adabay_core.models.joint.draws import describe_draws
-from adabay_core.priors.mixture import Mixture
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core import Mixture
+from adabay_core.faces.engine import StoppingRule, count_draws, describe_draws
+from adabay_core.faces.inputs import Plan, describe_analysis, link_label, registry, tail_label
+from adabay_core.faces.text import number, percent, statement, words
 
 from ..document import Figure, Heading, Paragraph, Part, Table, by_column
 from ..prior_plots import arm_titles, plot_priors

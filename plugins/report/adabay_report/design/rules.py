@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from adabay_core.display.numbers import words
-from adabay_core.engine.result.wording import shown_outcomes
-from adabay_core.inputs.decision import ALL_RULES, RULES, binding_label
-from adabay_core.inputs.wording import describe_accrual, describe_design, describe_rules
+from adabay_core.faces.engine import shown_outcomes
+from adabay_core.faces.inputs import ALL_RULES, RULES, binding_label, describe_accrual, describe_design, describe_rules
+from adabay_core.faces.text import words
 
 from ..document import Bullets, Heading, Paragraph, Part
 from .subject import Subject, sentences

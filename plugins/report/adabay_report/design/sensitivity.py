@@ -5,14 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from adabay_core.base.errors import InputError
-from adabay_core.display.numbers import number, percent, with_error, words
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.result.frames import arm_column
-from adabay_core.engine.result.wording import describe_method, enrolment_unit
-from adabay_core.inputs.adapter import pair_of
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.scenario import Scenario, arm_keys, as_scenario, parameter_key
+from adabay_core import InputError, OperatingCharacteristics
+from adabay_core.faces.engine import arm_column, describe_method, enrolment_unit
+from adabay_core.faces.inputs import Plan, Scenario, arm_keys, as_scenario, pair_of, parameter_key
+from adabay_core.faces.text import number, percent, with_error, words
 
 from ..document import Bullets, Heading, Paragraph, Part, Table, by_column
 from ..informative import how_made, priors_of

@@ -5,13 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adabay_core.base.cautions import remarks_in
-from adabay_core.display.axes import BLUE, GREY, ORANGE, Axes, axes, legend, looks_axis, percent_axis
-from adabay_core.display.numbers import percent, settings
-from adabay_core.engine.result import wording
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.result.text import notes_of
-from adabay_core.inputs.decision import can_fail_early
+from adabay_core import OperatingCharacteristics
+from adabay_core.faces.basics import remarks_in
+from adabay_core.faces.engine import notes_of, wording
+from adabay_core.faces.inputs import can_fail_early
+from adabay_core.faces.text import BLUE, GREY, ORANGE, Axes, axes, legend, looks_axis, percent, percent_axis, settings
 
 from ..document import Figure, Heading, Paragraph, Part, Table, by_column
 from .curves import draw_target

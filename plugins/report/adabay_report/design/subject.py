@@ -6,19 +6,12 @@ from typing import Any
 
 import attrs
 
-from adabay_core.base.cautions import cautions_in
-from adabay_core.base.checks import canonical
-from adabay_core.calibrate.simulated.goals import ALL, ANY
-from adabay_core.display.numbers import percent, with_error
-from adabay_core.engine.evaluation import evaluate_all
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.result.wording import enrolment_unit
-from adabay_core.inputs.design import Design
-from adabay_core.inputs.file.design_file import DesignFile
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.scenario import as_scenario
-from adabay_core.rules.stopping import StoppingRule
-from adabay_core.workers.settings import Settings
+from adabay_core import Design, OperatingCharacteristics
+from adabay_core.faces.basics import Settings, canonical, cautions_in
+from adabay_core.faces.calls import ALL, ANY
+from adabay_core.faces.engine import StoppingRule, enrolment_unit, evaluate_all
+from adabay_core.faces.inputs import DesignFile, Plan, as_scenario
+from adabay_core.faces.text import percent, with_error
 
 from ..findings import Findings, lighter, lighter_if_joint
 

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from adabay_core.base.checks import is_list
-from adabay_core.calibrate.simulated.goals import ANY, power_in_words, power_of
-from adabay_core.display.numbers import number, plural, settings, with_error, words
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.engine.result.wording import describe_method, enrolment_unit
-from adabay_core.inputs.decision import RULES, can_fail_early
-from adabay_core.inputs.scenario import parameter_key
-from adabay_core.inputs.wording import describe_criterion, describe_design
+from adabay_core import OperatingCharacteristics
+from adabay_core.faces.basics import is_list
+from adabay_core.faces.calls import ANY, power_in_words, power_of
+from adabay_core.faces.engine import describe_method, enrolment_unit
+from adabay_core.faces.inputs import RULES, can_fail_early, describe_criterion, describe_design, parameter_key
+from adabay_core.faces.text import number, plural, settings, with_error, words
 
 from ..document import Heading, Paragraph, Part, Table
 from .borrowing import borrowed

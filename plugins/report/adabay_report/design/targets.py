@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-from adabay_core.base.errors import InputError
-from adabay_core.calibrate.simulated.goals import ANY, power_of
-from adabay_core.display.numbers import percent, with_error
-from adabay_core.engine.result.characteristics import OperatingCharacteristics
-from adabay_core.evaluate.worst_case import worst_case
+from adabay_core import InputError, OperatingCharacteristics
+from adabay_core.faces.calls import ANY, power_of, worst_case
+from adabay_core.faces.text import percent, with_error
 
 from .subject import Subject
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import attrs
 
-from adabay_core.display.escaping import escaped
+from adabay_core.faces.text import escaped
 
 from ..document import Document, Figure, Heading, Paragraph, Part
 

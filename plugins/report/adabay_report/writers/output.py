@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from adabay_core.base.errors import InputError
-from adabay_core.base.files import check_not_held, replacing
+from adabay_core import InputError
+from adabay_core.faces.basics import check_not_held, replacing
 
 from ..document import Document
 from .web_page import as_html

@@ -4,8 +4,8 @@ import io
 import threading
 from typing import Literal
 
-from adabay_core.base.errors import MissingExtra
-from adabay_core.display.axes import height_for
+from adabay_core.faces.basics import MissingExtra
+from adabay_core.faces.text import height_for
 
 from ..document import Figure
 

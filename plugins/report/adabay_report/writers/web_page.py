@@ -4,7 +4,7 @@ import base64
 from collections import Counter
 from importlib import resources
 
-from adabay_core.base.errors import MissingExtra
+from adabay_core.faces.basics import MissingExtra
 
 from ..document import Document, Figure
 from .layout import CAUTION, blocks_of, lines_of, shown

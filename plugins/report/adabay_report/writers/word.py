@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from adabay_core.base.errors import MissingExtra
+from adabay_core.faces.basics import MissingExtra
 
 from ..document import Bullets, Code, Document, Figure, Heading, Paragraph, Part, Table
 from .layout import CAUTION, blocks_of, lines_of, shown

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linprog
 
-from adabay_core.base.arrays import Array
-from adabay_core.contract.compilation import kernel
+from adabay_core.faces.basics import Array
+from adabay_core.faces.inputs import kernel
 
 # A missed target is charged at first at little more than its price, and in the end at so much that none is missed.
 _FINES = np.array([1.2, 2.0, 5.0, 30.0, 1e6])

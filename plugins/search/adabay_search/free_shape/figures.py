@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adabay_core.base.arrays import Array
+from adabay_core.faces.basics import Array
 
 from ..problem import Problem
 

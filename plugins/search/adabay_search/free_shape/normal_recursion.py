@@ -17,7 +17,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import ndtr
 
-from adabay_core.base.arrays import Array
+from adabay_core.faces.basics import Array
 
 # Trials are followed this many standard deviations out, which leaves out 1e-8 at each look.
 _REACH = 5.6

@@ -11,10 +11,9 @@ import attrs
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.space import FLAT_Z, LEAST_Z, least_tails, midway
-from adabay_core.inputs.conditions import MARGIN, Condition
-from adabay_core.workers.threads import checkpoint
+from adabay_core.faces.basics import Array, checkpoint
+from adabay_core.faces.calls import FLAT_Z, LEAST_Z, least_tails, midway
+from adabay_core.faces.inputs import MARGIN, Condition
 
 from ..problem import Problem
 from .figures import adding_up, terms_of

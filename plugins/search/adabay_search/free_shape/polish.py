@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
-from adabay_core.calibrate.space import MOST_Z, Space
+from adabay_core.faces.basics import Array
+from adabay_core.faces.calls import MOST_Z, LookSizes, SizeSteps, Space
 
 from ..problem import Problem
 from ..surfaces import ExactSurface

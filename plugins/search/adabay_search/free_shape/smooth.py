@@ -8,9 +8,8 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.size_steps import LookSizes, SizeCoordinates, SizeSteps
-from adabay_core.calibrate.space import FLAT_Z, LEAST_Z
+from adabay_core.faces.basics import Array
+from adabay_core.faces.calls import FLAT_Z, LEAST_Z, LookSizes, SizeCoordinates, SizeSteps
 
 from ..problem import Problem, probit
 from ..surfaces import ExactSurface

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
-from adabay_core.contract.distributions import Counts
-from adabay_core.engine.shortcuts.exact.recursion import total_distribution
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core.faces.basics import Array
+from adabay_core.faces.calls import LookSizes, SizeSteps
+from adabay_core.faces.engine import StoppingRule, total_distribution
+from adabay_core.faces.inputs import Counts
 
 from ..problem import Problem
 from ..surfaces import ExactSurface

@@ -14,15 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter
 from scipy.special import ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import ARMS
-from adabay_core.calibrate.size_steps import arm_sizes_at
-from adabay_core.contract.distributions import Counts
-from adabay_core.engine.shortcuts.exact.lattice import trimmed
-from adabay_core.engine.shortcuts.exact.recursion import total_distribution
-from adabay_core.inputs.conditions import Condition
-from adabay_core.inputs.scenario import Scenario
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core.faces.basics import ARMS, Array
+from adabay_core.faces.calls import arm_sizes_at
+from adabay_core.faces.engine import StoppingRule, total_distribution, trimmed
+from adabay_core.faces.inputs import Condition, Counts, Scenario
 
 #: What a table leaves out at each end of each arm. The exact engine confirms the design that is chosen.
 TAIL = 1e-9

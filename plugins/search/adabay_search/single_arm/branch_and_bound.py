@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.contract.compilation import kernel
+from adabay_core.faces.basics import Array
+from adabay_core.faces.inputs import kernel
 
 # A cut that stops fewer trials than this is taken to be the same as the next more lenient one.
 _NEGLIGIBLE = 1e-9

@@ -5,12 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adabay_core.calibrate.size_steps import SizeSteps, outruns_accrual
-from adabay_core.calibrate.space import Space
-from adabay_core.engine.shortcuts.exact.recursion import total_distribution
-from adabay_core.inputs.decision import SIDES
-from adabay_core.inputs.scenario import Scenario
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core.faces.calls import SizeSteps, Space, outruns_accrual
+from adabay_core.faces.engine import StoppingRule, total_distribution
+from adabay_core.faces.inputs import SIDES, Scenario
 
 from ..problem import Point, Problem
 from ..surfaces import ExactSurface

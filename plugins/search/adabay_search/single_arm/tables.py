@@ -12,8 +12,7 @@ import attrs
 import numpy as np
 from scipy.stats import binom
 
-from adabay_core.base.arrays import Array
-from adabay_core.workers.threads import checkpoint
+from adabay_core.faces.basics import Array, checkpoint
 
 from .branch_and_bound import SAVING, Ending, Lattice, cheapest_table, list_schedules, raise_bound
 

@@ -10,14 +10,10 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.space import Space
-from adabay_core.calibrate.template import complement, filled
-from adabay_core.inputs.conditions import MARGIN, Condition
-from adabay_core.inputs.decision import value_of
-from adabay_core.inputs.measures import Measure
-from adabay_core.inputs.plan import Plan
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core.faces.basics import Array
+from adabay_core.faces.calls import Space, complement, filled
+from adabay_core.faces.engine import StoppingRule
+from adabay_core.faces.inputs import MARGIN, Condition, Measure, Plan, value_of
 
 from .tables import Table
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adabay_core.base.arrays import Array
-from adabay_core.contract.compilation import kernel
+from adabay_core.faces.basics import Array
+from adabay_core.faces.inputs import kernel
 
 from .outcomes import NEGLIGIBLE, Order
 

@@ -11,16 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from adabay_core.base.arrays import Array
-from adabay_core.base.checks import ARMS
-from adabay_core.calibrate.size_steps import arm_sizes_at
-from adabay_core.calibrate.space import LEAST_Z, least_tails, midway
-from adabay_core.engine.shortcuts.exact.recursion import total_distribution
-from adabay_core.inputs.conditions import Condition
-from adabay_core.inputs.measures import Measure
-from adabay_core.inputs.plan import Plan
-from adabay_core.inputs.scenario import Scenario
-from adabay_core.rules.stopping import StoppingRule
+from adabay_core.faces.basics import ARMS, Array
+from adabay_core.faces.calls import LEAST_Z, arm_sizes_at, least_tails, midway
+from adabay_core.faces.engine import StoppingRule, total_distribution
+from adabay_core.faces.inputs import Condition, Measure, Plan, Scenario
 
 #: Outcomes less likely than this are left out. The exact engine confirms the design that is chosen.
 NEGLIGIBLE = 1e-10

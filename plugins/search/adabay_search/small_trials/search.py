@@ -12,12 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from adabay_core.base.arrays import Array
-from adabay_core.calibrate.size_steps import LookSizes, SizeSteps
-from adabay_core.calibrate.space import LEAST_Z, MOST_Z
-from adabay_core.inputs.decision import SIDES
-from adabay_core.workers.blas import one_blas_thread
-from adabay_core.workers.threads import checkpoint
+from adabay_core.faces.basics import Array, checkpoint, one_blas_thread
+from adabay_core.faces.calls import LEAST_Z, MOST_Z, LookSizes, SizeSteps
+from adabay_core.faces.inputs import SIDES
 
 from ..problem import Problem
 from ..surfaces import ExactSurface

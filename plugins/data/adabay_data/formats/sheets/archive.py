@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from xml.parsers import expat
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 from ..table import MAX_CELLS
 from .sheet import damaged, protected

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 from ..child_process import ReaderFailed, ask
 from ..table import HEADER_WITHIN

@@ -4,8 +4,8 @@ import mmap
 import zipfile
 from pathlib import Path
 
-from adabay_core.base.checks import show
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
+from adabay_core.faces.basics import show
 
 from .archive import check_sizes, find, opened, tags
 from .calamine_sheets import calamine_sheets

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import polars as pl
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 #: A cell's place, counted from row 1 and column 0, and its value: ``text`` or ``number``. ``formula`` is null, or
 #: one of the three states below.

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import attrs
 import polars as pl
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 from .archive import check_part, find, opened, tags
 from .calamine_sheets import load, sheet_of_blocks

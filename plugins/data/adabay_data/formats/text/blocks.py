@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from adabay_core.base.errors import InputError
-from adabay_core.base.files import marked_encoding, not_text
+from adabay_core import InputError
+from adabay_core.faces.basics import marked_encoding, not_text
 
 from ..compression import unpacked
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from adabay_core.base.errors import InputError
+from adabay_core import InputError
 
 from ..table import ROW, text_of
 from .blocks import BLOCK, MAX_ROW_BYTES

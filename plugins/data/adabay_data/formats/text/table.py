@@ -9,8 +9,8 @@ from pathlib import Path
 
 import polars as pl
 
-from adabay_core.base.errors import Argument, InputError
-from adabay_core.base.files import not_text
+from adabay_core import InputError
+from adabay_core.faces.basics import Argument, not_text
 
 from ..compression import GZIP
 from ..table import FITS, HeaderScore, Table
