@@ -29,11 +29,6 @@ from ..calibrate.targets import COSTS as COSTS
 from ..calibrate.targets import Targets as Targets
 from ..calibrate.template import complement as complement
 from ..calibrate.template import filled as filled
-from ..evaluate.assurance_wording import describe_assurance as describe_assurance
-from ..evaluate.assurance_wording import expected_sizes as expected_sizes
-from ..evaluate.assurance_wording import false_success_in_words as false_success_in_words
-from ..evaluate.assurance_wording import success_in_words as success_in_words
-from ..evaluate.assurance_wording import unread_settings as unread_settings
 from ..evaluate.boundaries import assumed_under as assumed_under
 from ..evaluate.boundaries import boundary_frame as boundary_frame
 from ..evaluate.boundaries import offers_boundaries as offers_boundaries

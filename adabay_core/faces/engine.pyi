@@ -18,9 +18,15 @@ from ..engine.result.from_tally import stops_by_size as stops_by_size
 from ..engine.result.text import describe_curve as describe_curve
 from ..engine.result.text import describe_designs as describe_designs
 from ..engine.result.text import describe_scenarios as describe_scenarios
+from ..engine.result.text import methods as methods
 from ..engine.result.text import notes_of as notes_of
+from ..engine.result.wording import analysis_of as analysis_of
+from ..engine.result.wording import arm_table as arm_table
 from ..engine.result.wording import describe_method as describe_method
 from ..engine.result.wording import enrolment_unit as enrolment_unit
+from ..engine.result.wording import explain_figures as explain_figures
+from ..engine.result.wording import headline as headline
+from ..engine.result.wording import look_table as look_table
 from ..engine.result.wording import shown_outcomes as shown_outcomes
 from ..engine.samplers.sampler import InterimData as InterimData
 from ..engine.samplers.trials import Block as Block

@@ -40,8 +40,7 @@ from ..inputs.file.data_table import LIST_ROLES as LIST_ROLES
 from ..inputs.file.design_file import DesignFile as DesignFile
 from ..inputs.file.design_file import read_design_file as read_design_file
 from ..inputs.file.loaded import as_design_file as as_design_file
-from ..inputs.file.rewriting import rewritten as rewritten
-from ..inputs.file.rewriting import typed as typed
+from ..inputs.file.nesting import STRING_OR_COMMENT as STRING_OR_COMMENT
 from ..inputs.measures import BEST as BEST
 from ..inputs.measures import Benefit as Benefit
 from ..inputs.measures import Ended as Ended

@@ -10,6 +10,7 @@ from ..display.axes import literal as literal
 from ..display.axes import looks_axis as looks_axis
 from ..display.axes import percent_axis as percent_axis
 from ..display.escaping import escaped as escaped
+from ..display.escaping import escaped_cell as escaped_cell
 from ..display.escaping import short_names as short_names
 from ..display.numbers import a_capital as a_capital
 from ..display.numbers import beside as beside
@@ -20,5 +21,6 @@ from ..display.numbers import settings as settings
 from ..display.numbers import statement as statement
 from ..display.numbers import with_error as with_error
 from ..display.numbers import words as words
-from ..display.spreadsheet import as_csv as as_csv
+from ..display.text import columns as columns
 from ..display.text import paragraph as paragraph
+from ..display.text import with_notes as with_notes

@@ -6,8 +6,8 @@ import tomllib
 import pytest
 
 import adabay_core as ab
+from adabay_cli.rewriting import rewritten
 from adabay_core.inputs.file.design_file import read_design_file
-from adabay_core.inputs.file.rewriting import rewritten
 
 FLAT, OTHER = '{ family = "beta", a = 1, b = 1 }', '{ family = "beta", a = 3, b = 7 }'
 

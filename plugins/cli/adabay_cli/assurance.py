@@ -5,9 +5,9 @@ from argparse import Namespace
 import polars as pl
 
 from adabay_core import InputError, OperatingCharacteristics, assurance
-from adabay_core.faces.calls import describe_assurance, unread_settings
 from adabay_core.faces.engine import by_result
 from adabay_core.faces.inputs import DesignFile, read_design_file, read_values, require_parameter
+from adabay_report.assurance_wording import describe_assurance, unread_settings
 
 from .session import assumed_values, check_csv, computation, give_csv, labels_entry, print_json
 from .shell import say

@@ -7,8 +7,9 @@ from adabay_core import InputError, OptimisedDesign, calibrate_design, optimise_
 from adabay_core.faces.basics import Settings, context, write_text
 from adabay_core.faces.calls import refuse_stop_enrolment
 from adabay_core.faces.engine import fill_cache, model_of
-from adabay_core.faces.inputs import SIDES, DesignFile, as_scenario, calibration_table, read_design_file, rewritten
+from adabay_core.faces.inputs import SIDES, DesignFile, as_scenario, calibration_table, read_design_file
 
+from .rewriting import rewritten
 from .session import check_output, computation, labels_entry, print_json
 from .shell import say
 

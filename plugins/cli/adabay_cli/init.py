@@ -18,10 +18,10 @@ from adabay_core.faces.inputs import (
     parameter_names,
     registry,
     true_effect,
-    typed,
 )
 from adabay_core.faces.text import a_capital
 
+from .rewriting import typed
 from .session import check_output, print_file
 from .shell import say
 

@@ -71,7 +71,7 @@ def give_csv(arguments: Namespace, frame: Callable[[], "pl.DataFrame"]) -> bool:
     """Write or print the frame, if ``--csv`` asks for it. If it is printed, which is returned, nothing else may be."""
     if arguments.csv is None:
         return False
-    from adabay_core.faces.text import as_csv
+    from .spreadsheet import as_csv
 
     if arguments.csv == "-":
         print_file(as_csv(frame()))

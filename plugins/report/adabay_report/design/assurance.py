@@ -5,10 +5,10 @@ from typing import Any
 
 from adabay_core import assurance
 from adabay_core.faces.basics import context
-from adabay_core.faces.calls import expected_sizes, false_success_in_words, success_in_words, unread_settings
 from adabay_core.faces.engine import describe_method
 from adabay_core.faces.text import settings
 
+from ..assurance_wording import expected_sizes, false_success_in_words, success_in_words, unread_settings
 from ..document import Heading, Paragraph, Part, Table
 from .subject import Subject, chance
 

@@ -2,16 +2,20 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from ..display.escaping import short_names
-from ..display.numbers import number, percent, settings, with_error, words
-from ..display.text import columns, paragraph, with_notes
-from ..engine.result.characteristics import OperatingCharacteristics
-from ..engine.result.text import methods
-from ..engine.result.wording import analysis_of, arm_table, explain_figures, headline, look_table
-from ..inputs.design import Design
-from ..inputs.plan import Plan
-from ..inputs.scenario import Scenario, arm_keys
-from ..inputs.wording import describe_accrual, describe_design, describe_rules
+from adabay_core import Design, OperatingCharacteristics
+from adabay_core.faces.engine import analysis_of, arm_table, explain_figures, headline, look_table, methods
+from adabay_core.faces.inputs import Plan, Scenario, arm_keys, describe_accrual, describe_design, describe_rules
+from adabay_core.faces.text import (
+    columns,
+    number,
+    paragraph,
+    percent,
+    settings,
+    short_names,
+    with_error,
+    with_notes,
+    words,
+)
 
 _LONGEST_NAME = 32
 # An error rate is a chance under a null. Averaged over a belief that holds true effects too, it is no such thing.

@@ -11,11 +11,9 @@ from typing import Any
 
 import tomlkit
 
-from ...base.checks import canonical
-from ..decision import SIDES, Decision
-from ..design import Design
-from .design_file import DesignFile
-from .nesting import STRING_OR_COMMENT
+from adabay_core import Decision, Design
+from adabay_core.faces.basics import canonical
+from adabay_core.faces.inputs import SIDES, STRING_OR_COMMENT, DesignFile
 
 
 def rewritten(file: DesignFile, design: Design, decision: Decision) -> str:

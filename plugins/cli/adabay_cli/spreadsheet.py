@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from .escaping import escaped_cell
+from adabay_core.faces.text import escaped_cell
 
 
 def as_csv(frame: pl.DataFrame) -> str:
