@@ -25,7 +25,7 @@ from ..rules.stopping import StoppingRule
 from ..workers.settings import Executor, Method, Settings
 from .control_range import ControlRange
 from .enrolment import unspent_error
-from .question import VARIABLES, Answer, Question, Variable
+from .search_problem import VARIABLES, Answer, SearchProblem, Variable
 from .shapes import Shape, read_shape
 from .simulated.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
 from .simulated.search import answer_by_simulation
@@ -168,7 +168,7 @@ def optimise_design(
     settings = Settings.read(method, n_trials, seed, cores, executor, False, progress)
     scenarios = _read_scenarios(effect_null, effect_alt, plan)
     chosen: Any = vary if is_list(vary) or isinstance(vary, set | frozenset) else [vary]
-    question = Question(
+    problem = SearchProblem(
         plan,
         scenarios,
         targets,
@@ -185,30 +185,30 @@ def optimise_design(
     def simulated(_: list[str]) -> OptimisedDesign:
         drawn = attrs.evolve(settings, method="simulate")
         # A cache's looks must not depend on the last one.
-        moves_looks = plan.design.description.schedule.name == "enrolled_per_look" and question.vary & {
+        moves_looks = plan.design.description.schedule.name == "enrolled_per_look" and problem.vary & {
             "sample_size",
             "timing",
         }
         if needs.can_use_caches and not moves_looks:
-            return _result(question, drawn, exact=False)
-        return _result_by_simulation(question, power, drawn, needs)
+            return _result(problem, drawn, exact=False)
+        return _result_by_simulation(problem, power, drawn, needs)
 
-    return exactly_or_else(needs, settings, lambda: _result(question, settings, exact=True), simulated)
+    return exactly_or_else(needs, settings, lambda: _result(problem, settings, exact=True), simulated)
 
 
 @gathered_warnings()
-def _result(question: Question, settings: Settings, exact: bool) -> OptimisedDesign:
+def _result(problem: SearchProblem, settings: Settings, exact: bool) -> OptimisedDesign:
     """The answer, with all that should be said of it."""
-    found, targets = entry_points.load(entry_points.SEARCHES, "optimiser")(question, settings, exact), question.targets
-    stopping, nulls, control = found.stopping, question.scenarios[:-1], question.control
+    found, targets = entry_points.load(entry_points.SEARCHES, "optimiser")(problem, settings, exact), problem.targets
+    stopping, nulls, control = found.stopping, problem.scenarios[:-1], problem.control
     # Only the template can hold a slip of the user's. A lax threshold that the search chose is none.
-    notes = [*found.notes, *cautions_about(question.plan, question.scenarios)]
+    notes = [*found.notes, *cautions_about(problem.plan, problem.scenarios)]
     if missed := targets.misses([found.worst], found.alternative):
         remedy = "Search a narrower control range, or try another shape" if exact else "Use more trials"
         how = confirmed_by(found.worst)
         notes.append(caution(f"The design misses a target when confirmed {how}: {' and '.join(missed)}. {remedy}."))
     if targets.power is None:
-        notes += powerless_alternative(stopping.plan, question.scenarios[-1])
+        notes += powerless_alternative(stopping.plan, problem.scenarios[-1])
     if control is None:
         misplaced = off_boundary(stopping, nulls, found.nulls, targets.alpha, found.settings)
         notes += misplaced or nearby_controls(stopping, nulls, targets.alpha, exact, found.settings)
@@ -219,22 +219,20 @@ def _result(question: Question, settings: Settings, exact: bool) -> OptimisedDes
         )
         outside = [(null, oc) for null, oc in zip(nulls, found.nulls, strict=True) if not control.covers(null)]
         notes += off_boundary(stopping, [x[0] for x in outside], [x[1] for x in outside], targets.alpha, found.settings)
-    return _optimised(question, found, missed, notes)
+    return _optimised(problem, found, missed, notes)
 
 
 @gathered_warnings()
-def _result_by_simulation(question: Question, power: str, settings: Settings, needs: Needs) -> OptimisedDesign:
-    found, missed = answer_by_simulation(question, power, settings, needs)
-    return _optimised(
-        question, found, missed, [*found.notes, *cautions_about(question.plan, question.scenarios)], power
-    )
+def _result_by_simulation(problem: SearchProblem, power: str, settings: Settings, needs: Needs) -> OptimisedDesign:
+    found, missed = answer_by_simulation(problem, power, settings, needs)
+    return _optimised(problem, found, missed, [*found.notes, *cautions_about(problem.plan, problem.scenarios)], power)
 
 
 def _optimised(
-    question: Question, found: Answer, missed: Sequence[str], notes: Sequence[str], power: str = ANY
+    problem: SearchProblem, found: Answer, missed: Sequence[str], notes: Sequence[str], power: str = ANY
 ) -> OptimisedDesign:
-    if question.holds_error_by_enrolment and question.targets.power is None:
-        notes = [*notes, *unspent_error(question.plan, found.stopping.plan)]
+    if problem.holds_error_by_enrolment and problem.targets.power is None:
+        notes = [*notes, *unspent_error(problem.plan, found.stopping.plan)]
     return OptimisedDesign(
         design=found.stopping.plan.design,
         decision=found.stopping.plan.decision,

@@ -5,9 +5,9 @@ from ..calibrate.cached_trials import signed_level as signed_level
 from ..calibrate.enrolment import cannot_hold as cannot_hold
 from ..calibrate.grid.calibrate import refuse_stop_enrolment as refuse_stop_enrolment
 from ..calibrate.least_feasible import least_feasible as least_feasible
-from ..calibrate.question import MARGINS as MARGINS
-from ..calibrate.question import Answer as Answer
-from ..calibrate.question import Question as Question
+from ..calibrate.search_problem import MARGINS as MARGINS
+from ..calibrate.search_problem import Answer as Answer
+from ..calibrate.search_problem import SearchProblem as SearchProblem
 from ..calibrate.shapes import nominal as nominal
 from ..calibrate.simulated.goals import ALL as ALL
 from ..calibrate.simulated.goals import ANY as ANY

@@ -21,7 +21,7 @@ from ...rules.stopping import StoppingRule
 from ...workers.progress import counter
 from ...workers.settings import Settings
 from .. import tied_futility
-from ..question import MARGINS, Answer, Question
+from ..search_problem import MARGINS, Answer, SearchProblem
 from ..winner_checks import error_name, nearby_controls, off_boundary, powerless_alternative
 from .goals import ALL, ANY, family_wise_error, misses, power_of
 from .roots import Precision
@@ -38,22 +38,24 @@ _NEARBY_SHARE, _NEARBY_TRIALS = 1 / 20, 2_000
 _PARTIAL_SHARE, _PARTIAL_TRIALS, _NOISE = 1 / 5, 10_000, 3
 
 
-def answer_by_simulation(question: Question, power: str, settings: Settings, needs: Needs) -> tuple[Answer, list[str]]:
+def answer_by_simulation(
+    problem: SearchProblem, power: str, settings: Settings, needs: Needs
+) -> tuple[Answer, list[str]]:
     """The first design that is confirmed, or else the last that was found, with the targets that it misses."""
-    _check(question, power, settings, needs)
-    *given, alternative = question.scenarios
-    across, n = _across_range(question), settings.n_trials
-    nulls, targets, fresh = [*given, *across], question.targets, settings
+    _check(problem, power, settings, needs)
+    *given, alternative = problem.scenarios
+    across, n = _across_range(problem), settings.n_trials
+    nulls, targets, fresh = [*given, *across], problem.targets, settings
     with counter(settings, "Searching") as tick:
-        solver = Solver(question, power, runs := Runs(needs, [*nulls, alternative], settings, tick))
+        solver = Solver(problem, power, runs := Runs(needs, [*nulls, alternative], settings, tick))
         with gathered_warnings(give=False):
-            solver.approach(question.inside(MARGINS[0], n), n)
+            solver.approach(problem.inside(MARGINS[0], n), n)
         plan = None
         for margin in MARGINS:
             is_last = margin == MARGINS[-1]
             try:
                 with gathered_warnings(give=False):
-                    plan = solver.settle(question.inside(margin, n), Precision(n, checked=is_last))
+                    plan = solver.settle(problem.inside(margin, n), Precision(n, checked=is_last))
             except InputError:
                 if plan is None:
                     raise
@@ -69,9 +71,9 @@ def answer_by_simulation(question: Question, power: str, settings: Settings, nee
     powered = powered or _confirm(plan, alternative, fresh, needs)
     missed = misses(targets, runs.error_of(worst), power_of(powered, power), runs.error_name)
     found = Answer(StoppingRule(plan), tuple(results[: len(given)]), worst, powered, fresh, ())
-    partial = _unheld_partial_null(question, found, settings)
+    partial = _unheld_partial_null(problem, found, settings)
     found = attrs.evolve(found, partial_null=partial)
-    return attrs.evolve(found, notes=_notes(question, found, missed, len(across))), missed
+    return attrs.evolve(found, notes=_notes(problem, found, missed, len(across))), missed
 
 
 def _confirm(plan: Plan, scenario: Scenario, settings: Settings, needs: Needs) -> OperatingCharacteristics:
@@ -81,8 +83,8 @@ def _confirm(plan: Plan, scenario: Scenario, settings: Settings, needs: Needs) -
     return with_approximation_notes(oc, stopping, scenario)
 
 
-def _check(question: Question, power: str, settings: Settings, needs: Needs) -> None:
-    if "timing" in question.vary:
+def _check(problem: SearchProblem, power: str, settings: Settings, needs: Needs) -> None:
+    if "timing" in problem.vary:
         where = (
             "with several arms, random or adaptive allocation, or drift"
             if needs.follows_arms
@@ -93,24 +95,24 @@ def _check(question: Question, power: str, settings: Settings, needs: Needs) -> 
             "search each schedule that you want to compare."
         )
     if needs.follows_arms:
-        _check_arms(question, power)
+        _check_arms(problem, power)
     pilot = attrs.evolve(settings, n_trials=_PILOT_TRIALS, executor=None, progress=False)
     with gathered_warnings(give=False):
-        for scenario in question.scenarios:
-            _confirm(question.plan, scenario, pilot, needs)
+        for scenario in problem.scenarios:
+            _confirm(problem.plan, scenario, pilot, needs)
 
 
-def _check_arms(question: Question, power: str) -> None:
-    plan, (*nulls, alternative) = question.plan, question.scenarios
+def _check_arms(problem: SearchProblem, power: str) -> None:
+    plan, (*nulls, alternative) = problem.plan, problem.scenarios
     for number, null in enumerate(nulls, 1):
-        if len(_better_arms(question, null)) == len(plan.design.trial_arms.treatments):
+        if len(_better_arms(problem, null)) == len(plan.design.trial_arms.treatments):
             raise InputError(
                 f"In effect_null{f' number {number}' if len(nulls) > 1 else ''}, every treatment arm is truly better "
                 "than the null, so no success there is an error. Put an arm at delta_null, and check whether the "
                 "scenarios are swapped."
             )
-    if question.targets.power is not None:
-        better = _better_arms(question, alternative)
+    if problem.targets.power is not None:
+        better = _better_arms(problem, alternative)
         # With no control, arms that tie for the best can still give a success.
         if not better and (power != ANY or plan.design.trial_arms.has_control):
             raise InputError(
@@ -124,19 +126,19 @@ def _check_arms(question: Question, power: str) -> None:
             )
 
 
-def _tests_efficacy_early(question: Question) -> bool:
-    return any(question.plan.rules.efficacy[:-1])
+def _tests_efficacy_early(problem: SearchProblem) -> bool:
+    return any(problem.plan.rules.efficacy[:-1])
 
 
-def _better_arms(question: Question, scenario: Scenario) -> list[str]:
-    return [arm for arm, is_null in null_arms(question.plan, scenario.pairs).items() if not np.all(is_null)]
+def _better_arms(problem: SearchProblem, scenario: Scenario) -> list[str]:
+    return [arm for arm, is_null in null_arms(problem.plan, scenario.pairs).items() if not np.all(is_null)]
 
 
-def _across_range(question: Question) -> list[Scenario]:
+def _across_range(problem: SearchProblem) -> list[Scenario]:
     """Global nulls across the control's range, if one is given."""
-    if (control := question.control) is None:
+    if (control := problem.control) is None:
         return []
-    stopping = StoppingRule(question.plan)
+    stopping = StoppingRule(problem.plan)
     boundaries = NullBoundary.through(stopping, control.nulls) or NullBoundary.all_of(stopping, {})
     return [
         boundary.scenario(float(x))
@@ -145,14 +147,14 @@ def _across_range(question: Question) -> list[Scenario]:
     ]
 
 
-def _unheld_partial_null(question: Question, found: Answer, settings: Settings) -> OperatingCharacteristics | None:
+def _unheld_partial_null(problem: SearchProblem, found: Answer, settings: Settings) -> OperatingCharacteristics | None:
     """The worst partial null, if its error is above the target. The search's own trials rank the candidates."""
     places = [
         (boundary, x)
-        for boundary in NullBoundary.through(found.stopping, question.scenarios[:-1])
+        for boundary in NullBoundary.through(found.stopping, problem.scenarios[:-1])
         for x in dict.fromkeys(boundary.given)
     ]
-    if (control := question.control) is not None:
+    if (control := problem.control) is not None:
         boundaries = NullBoundary.through(found.stopping, control.nulls) or NullBoundary.all_of(found.stopping, {})
         places += [(item, x) for item, ends in feasible_parts(boundaries, (control.low, control.high)) for x in ends]
     n = min(settings.n_trials, max(round(_PARTIAL_SHARE * settings.n_trials), _PARTIAL_TRIALS))
@@ -161,31 +163,31 @@ def _unheld_partial_null(question: Question, found: Answer, settings: Settings) 
     if partial is None or not is_higher(partial, found.worst):
         return None
     error = family_wise_error(partial)
-    return partial if error.value - _NOISE * error.error > question.targets.alpha else None
+    return partial if error.value - _NOISE * error.error > problem.targets.alpha else None
 
 
-def _notes(question: Question, found: Answer, missed: Sequence[str], n_across: int) -> list[str]:
+def _notes(problem: SearchProblem, found: Answer, missed: Sequence[str], n_across: int) -> list[str]:
     notes: list[str] = []
-    nulls, targets, n = question.scenarios[:-1], question.targets, found.settings.n_trials
+    nulls, targets, n = problem.scenarios[:-1], problem.targets, found.settings.n_trials
     if missed:
         how = f"when confirmed on {n:,} fresh trials"
         notes.append(caution(f"The design misses a target {how}: {' and '.join(missed)}. Use more trials."))
-    if question.ties_futility:
+    if problem.ties_futility:
         notes.append(tied_futility.NOTE)
     if targets.power is None:
-        notes += powerless_alternative(question.plan, question.scenarios[-1])
-    elif question.shape == "free" and "efficacy" in question.vary and _tests_efficacy_early(question):
+        notes += powerless_alternative(problem.plan, problem.scenarios[-1])
+    elif problem.shape == "free" and "efficacy" in problem.vary and _tests_efficacy_early(problem):
         notes.append("The template's efficacy thresholds were shifted together. Another shape may cost less.")
     if found.partial_null is not None:
         notes.append(
             f"Under a partial null, the family-wise error is {describe_partial_null(found.partial_null)}, on "
             f"{found.partial_null.n_trials:,} trials. To hold the target there too, add that scenario to effect_null."
         )
-    if question.control is not None:
-        design = question.plan.design
+    if problem.control is not None:
+        design = problem.plan.design
         notes.append(
             f"The {error_name(design)} was checked in {n_across} scenarios, with {whose_value(design)} values from "
-            f"{question.control.low:.4g} to {question.control.high:.4g}. The null that is shown has the largest."
+            f"{problem.control.low:.4g} to {problem.control.high:.4g}. The null that is shown has the largest."
         )
         return notes
     few = attrs.evolve(found.settings, n_trials=min(n, max(round(_NEARBY_SHARE * n), _NEARBY_TRIALS)))

@@ -14,7 +14,7 @@ from ...engine.method import without_non_binding
 from ...inputs.decision import Rule, criteria_in
 from ...inputs.plan import Plan
 from ..enrolment import cannot_hold
-from ..question import Question
+from ..search_problem import SearchProblem
 from ..space import LEAST_Z, MOST_Z, STRICTEST_Z, Space
 from ..targets import COSTS, Targets
 from ..tied_futility import with_tied_futility
@@ -59,18 +59,18 @@ class Solver:
     The thresholds of ``stop_enrolment`` take either part if nothing else can, and are otherwise chosen by cost.
     """
 
-    def __init__(self, question: Question, power: str, runs: Runs) -> None:
-        self._question, self._power, self._runs = question, power, runs
-        plan, vary, shape = question.plan, question.vary, question.shape
+    def __init__(self, problem: SearchProblem, power: str, runs: Runs) -> None:
+        self._problem, self._power, self._runs = problem, power, runs
+        plan, vary, shape = problem.plan, problem.vary, problem.shape
         self._futility_space = Space(plan, vary & {"futility"}, "free", per_look=False)
         self._efficacy_space = Space(plan, vary & {"efficacy"}, "free" if callable(shape) else shape, callable(shape))
         self._enrolment_space = Space(plan, vary & {"stop_enrolment"}, "free", per_look=False)
-        self._schedules = Schedules.of(plan, question.max_size) if "sample_size" in vary else None
+        self._schedules = Schedules.of(plan, problem.max_size) if "sample_size" in vary else None
         ways = (True,) if without_non_binding(plan) is plan else (True, False)
         #: The errors to hold: a null's index, and whether the trial is as run.
         self._every_error = [(null, as_run) for null in range(len(runs.scenarios) - 1) for as_run in ways]
         self._held, self._slope = self._every_error, 1.0
-        self._aim, self._precision = question.targets, Precision(1)
+        self._aim, self._precision = problem.targets, Precision(1)
         self._point = self._first_guess()
 
     def approach(self, aim: Targets, n_trials: int) -> None:
@@ -85,7 +85,7 @@ class Solver:
                 self._measure_slope()
             if n == stages[-1] and self._chooses_enrolment:
                 self._point = self._cheapest("enrolment", self._enrolment_choices())
-            if n == stages[-1] and self._schedules and "futility" in self._question.vary:
+            if n == stages[-1] and self._schedules and "futility" in self._problem.vary:
                 self._point = self._cheapest("futility", _FUTILITY_Z, self._point)
             self._keep_largest_errors()
 
@@ -105,39 +105,39 @@ class Solver:
     @property
     def _chooses_enrolment(self) -> bool:
         """Whether the thresholds of ``stop_enrolment`` vary while something else gives the power."""
-        vary = self._question.vary
+        vary = self._problem.vary
         return "stop_enrolment" in vary and bool(vary & {"sample_size", "futility"})
 
     def _first_guess(self) -> Point:
         """Bonferroni's threshold, or a little more."""
-        question, shape = self._question, self._question.shape
-        z = 0.1 - float(ndtri(question.targets.alpha / len(question.plan.design.trial_arms.treatments)))
+        problem, shape = self._problem, self._problem.shape
+        z = 0.1 - float(ndtri(problem.targets.alpha / len(problem.plan.design.trial_arms.treatments)))
         efficacy = (
             (z,) * len(self._efficacy_space.looks["efficacy"]) if callable(shape) else (0.0 if shape == "free" else z,)
         )
-        first = Point(efficacy, _FUTILITY_Z[0], question.plan.design.schedule[-1])
-        if question.holds_error_by_enrolment and question.targets.power is None:
+        first = Point(efficacy, _FUTILITY_Z[0], problem.plan.design.schedule[-1])
+        if problem.holds_error_by_enrolment and problem.targets.power is None:
             laxest = self._enrolment_space.enrolment_shifts()[0]
             return first._replace(enrolment=laxest, raised=-laxest)
         return first
 
     def _schedule(self, point: Point) -> tuple[float, ...]:
-        return self._schedules.at(point.size) if self._schedules else self._question.plan.design.schedule
+        return self._schedules.at(point.size) if self._schedules else self._problem.plan.design.schedule
 
     def _plan(self, point: Point) -> Plan:
         plan = self._efficacy_space.plan(np.array(point.efficacy), self._schedule(point), rounded=True)
-        if "stop_enrolment" in self._question.vary:
+        if "stop_enrolment" in self._problem.vary:
             plan = attrs.evolve(plan, decision=attrs.evolve(plan.decision, stop_enrolment=self._enrolment_rule(point)))
-        if self._question.ties_futility:
-            return attrs.evolve(plan, decision=with_tied_futility(self._question.plan, plan.decision))
+        if self._problem.ties_futility:
+            return attrs.evolve(plan, decision=with_tied_futility(self._problem.plan, plan.decision))
         futility = self._futility_space.plan(
             np.array([point.futility]), self._futility_space.base.design.schedule, True
         ).decision.futility
         return attrs.evolve(plan, decision=attrs.evolve(plan.decision, futility=futility))
 
     def _enrolment_rule(self, point: Point) -> Rule:
-        space, question = self._enrolment_space, self._question
-        follows_efficacy = question.targets.power is None and "efficacy" in question.vary
+        space, problem = self._enrolment_space, self._problem
+        follows_efficacy = problem.targets.power is None and "efficacy" in problem.vary
         shift = point.efficacy[0] if follows_efficacy else point.enrolment + point.raised
         return space.plan(np.array([shift]), space.base.design.schedule, True).decision.stop_enrolment
 
@@ -153,8 +153,8 @@ class Solver:
 
     def _meet_targets(self, point: Point) -> Point:
         target, schedules = self._aim.power, self._schedules
-        by_futility = "futility" in self._question.vary
-        if target is None or not (schedules or by_futility or "stop_enrolment" in self._question.vary):
+        by_futility = "futility" in self._problem.vary
+        if target is None or not (schedules or by_futility or "stop_enrolment" in self._problem.vary):
             return self._spend(point)
         # The probit of the power grows as the root of the size, so its slope in the log of the size is about this.
         growth = max(float(ndtri(target) - ndtri(self._aim.alpha)), 1) / 2
@@ -170,7 +170,7 @@ class Solver:
             if x not in spent:
                 same = [seen for seen in spent.values() if self._plan(seen) == self._plan(moved(x))]
                 spent[x] = same[0] if same else self._spend(moved(x))
-            if not schedules and "efficacy" in self._question.vary and self._is_over_alpha(spent[x]):
+            if not schedules and "efficacy" in self._problem.vary and self._is_over_alpha(spent[x]):
                 return -1.0  # dropping arms so readily gives false successes by itself
             return self._precision.excess(self._power_at(spent[x]), target)
 
@@ -185,11 +185,11 @@ class Solver:
 
     def _spend(self, point: Point) -> Point:
         """Move the efficacy thresholds until they spend the family-wise error, and no more."""
-        if self._question.holds_error_by_enrolment:
+        if self._problem.holds_error_by_enrolment:
             return self._hold_by_enrolment(point)
-        if "efficacy" not in self._question.vary:
+        if "efficacy" not in self._problem.vary:
             return point
-        if callable(self._question.shape):
+        if callable(self._problem.shape):
             return self._spend_by_look(point)
 
         def slack(x: float) -> float:
@@ -209,15 +209,15 @@ class Solver:
         return point._replace(raised=checked.root(slack, self._aim.alpha, point.raised, (0, room)))
 
     def _efficacy_bounds(self) -> tuple[float, float]:
-        is_shift = self._question.shape == "free"
+        is_shift = self._problem.shape == "free"
         laxest = float(np.clip(self._efficacy_space.given("efficacy"), -6, 6).min()) if is_shift else 0
         return LEAST_Z - laxest, STRICTEST_Z - laxest
 
     def _spend_by_look(self, point: Point) -> Point:
         """The error spent by a look is that of the same design with no success after it."""
-        spent: Array = self._question.shape(self._efficacy_space.fractions(self._schedule(point)))
+        spent: Array = self._problem.shape(self._efficacy_space.fractions(self._schedule(point)))
         spent = spent * min(1, self._aim.alpha / max(spent[-1], 1e-300))
-        n_arms = len(self._question.plan.design.trial_arms.treatments)
+        n_arms = len(self._problem.plan.design.trial_arms.treatments)
         found: list[float] = []
 
         def slack(z: float) -> float:
@@ -232,7 +232,7 @@ class Solver:
         return point._replace(efficacy=tuple(found))
 
     def _measure_slope(self) -> None:
-        if "efficacy" not in self._question.vary or callable(self._question.shape):
+        if "efficacy" not in self._problem.vary or callable(self._problem.shape):
             return
         low, high = (
             self._error_slack(self._point._replace(efficacy=(self._point.efficacy[0] + step,)), self._aim.alpha)
@@ -242,7 +242,7 @@ class Solver:
 
     def _keep_largest_errors(self) -> None:
         """A spending function needs them all, since another null may lead at an earlier look."""
-        if len(self._held) == 1 or callable(self._question.shape):
+        if len(self._held) == 1 or callable(self._problem.shape):
             return
         errors = self._errors(self._point)
         least = max(errors) - _CLEARLY_BELOW * math.sqrt(2 * max(errors) / self._precision.n)
@@ -267,22 +267,22 @@ class Solver:
         return min(costs, key=costs.__getitem__, default=default or point)
 
     def _cost(self, point: Point) -> float:
-        question, plan = self._question, self._plan(point)
-        if question.minimise not in COSTS:
+        problem, plan = self._problem, self._plan(point)
+        if problem.minimise not in COSTS:
             return float(plan.max_size)
-        n_nulls = len(question.scenarios) - 1
-        weights = dict.fromkeys(range(n_nulls), question.null_weight / n_nulls)
-        weights[len(self._runs.scenarios) - 1] = 1 - question.null_weight
+        n_nulls = len(problem.scenarios) - 1
+        weights = dict.fromkeys(range(n_nulls), problem.null_weight / n_nulls)
+        weights[len(self._runs.scenarios) - 1] = 1 - problem.null_weight
         return sum(
-            weight * self._runs.mean(plan, scenario, question.minimise, self._precision.n)
+            weight * self._runs.mean(plan, scenario, problem.minimise, self._precision.n)
             for scenario, weight in weights.items()
             if weight
         )
 
     def _is_over_alpha(self, point: Point) -> bool:
         """Whether the error is too high, with no stricter threshold left to try."""
-        strictest = STRICTEST_Z if callable(self._question.shape) else self._efficacy_bounds()[1]
-        if "efficacy" in self._question.vary and point.efficacy[-1] < strictest:
+        strictest = STRICTEST_Z if callable(self._problem.shape) else self._efficacy_bounds()[1]
+        if "efficacy" in self._problem.vary and point.efficacy[-1] < strictest:
             return False
         return max(self._errors(point)) > self._aim.alpha
 
@@ -292,27 +292,27 @@ class Solver:
             return False
         if self._schedules and self._schedule(point) != self._schedules.at(math.inf):
             return False
-        if not self._schedules and "futility" in self._question.vary and point.futility < STRICTEST_Z:
+        if not self._schedules and "futility" in self._problem.vary and point.futility < STRICTEST_Z:
             return False
         return self._power_at(point) < self._aim.power
 
     def _refuse_if_out_of_reach(self, point: Point) -> None:
-        question, plan = self._question, self._plan(point)
-        if self._is_over_alpha(point) and question.holds_error_by_enrolment:
+        problem, plan = self._problem, self._plan(point)
+        if self._is_over_alpha(point) and problem.holds_error_by_enrolment:
             raise InputError(
-                f"{cannot_hold(question.targets.alpha)} It is then {max(self._errors(point)):.4f}, and a simulated "
+                f"{cannot_hold(problem.targets.alpha)} It is then {max(self._errors(point)):.4f}, and a simulated "
                 f"search needs {self._aim.alpha:.4f}. Add 'efficacy' to vary, or make the efficacy rule stricter."
             )
         if self._is_over_alpha(point):
-            remedy = "Choose another shape" if "efficacy" in question.vary else "Add 'efficacy' to vary"
-            if "efficacy" in question.vary and any(x.best_prob for x in criteria_in(plan.decision.efficacy)):
+            remedy = "Choose another shape" if "efficacy" in problem.vary else "Add 'efficacy' to vary"
+            if "efficacy" in problem.vary and any(x.best_prob for x in criteria_in(plan.decision.efficacy)):
                 remedy = (
                     "An arm that is left alone has a best_prob of 1, and so succeeds. Drop arms less readily, or vary "
                     "futility too"
                 )
             raise InputError(
                 f"No design within reach has a {self._runs.error_name} of at most alpha_target = "
-                f"{question.targets.alpha:g}: the least found is {max(self._errors(point)):.4f}, and a simulated "
+                f"{problem.targets.alpha:g}: the least found is {max(self._errors(point)):.4f}, and a simulated "
                 f"search needs {self._aim.alpha:.4f}. {remedy}."
             )
         if self._is_short_of_power(point):
@@ -322,7 +322,7 @@ class Solver:
             if self._power != ANY and plan.decision.on_success == "stop":
                 remedy = f"The first success ends the trial, unless on_success is 'continue'. {remedy}"
             raise InputError(
-                f"power_target is {question.targets.power:g}, but within alpha_target = {question.targets.alpha:g} the "
+                f"power_target is {problem.targets.power:g}, but within alpha_target = {problem.targets.alpha:g} the "
                 f"chance that {power_in_words(self._power)} is {self._power_at(point):.4f}, with "
                 f"{plan.max_size:,.10g} {plan.design.unit}. A simulated search needs {self._aim.power:.4f}; "
                 f"more trials narrow that margin. {remedy}, or lower the target."

@@ -4,7 +4,7 @@ import attrs
 
 from adabay_core import InputError
 from adabay_core.faces.basics import Settings, counter, gathered_warnings
-from adabay_core.faces.calls import COSTS, MARGINS, Answer, Question, Space, Targets, cannot_hold, outruns_accrual
+from adabay_core.faces.calls import COSTS, MARGINS, Answer, SearchProblem, Space, Targets, cannot_hold, outruns_accrual
 from adabay_core.faces.engine import StoppingRule, evaluate_all
 
 from .idle_criteria import nearest_template
@@ -17,7 +17,7 @@ from .surfaces import ExactSurface, SimulatedSurface
 _RANGE_ROOM = (0, 2e-4, 2e-4, 1e-3, 1e-3, 3e-3, 3e-3, 0.01, 0.01, 0.02, 0.04, 0.08, 0.16)
 
 
-def answer(question: Question, settings: Settings, exact: bool) -> Answer:
+def answer(question: SearchProblem, settings: Settings, exact: bool) -> Answer:
     """The first design that is confirmed to meet the targets, or else the last that was found."""
     plan, cost = question.plan, COSTS.get(question.minimise, "size")
     space = Space(
@@ -54,7 +54,7 @@ def answer(question: Question, settings: Settings, exact: bool) -> Answer:
     return found
 
 
-def _aims(question: Question, settings: Settings, exact: bool) -> list[Targets]:
+def _aims(question: SearchProblem, settings: Settings, exact: bool) -> list[Targets]:
     """The targets of each round."""
     if not exact:
         margins = MARGINS if question.control is None else (MARGINS[0], MARGINS[0], *MARGINS)
@@ -63,12 +63,12 @@ def _aims(question: Question, settings: Settings, exact: bool) -> list[Targets]:
     return [aim] if question.control is None else [attrs.evolve(aim, alpha=aim.alpha * (1 - x)) for x in _RANGE_ROOM]
 
 
-def _failure(question: Question, problem: Problem, exact: bool) -> str:
+def _failure(question: SearchProblem, problem: Problem, exact: bool) -> str:
     narrower = "" if question.control is None else " A narrower control range would ask less."
     return _shortfall(question, problem, exact) + narrower
 
 
-def _shortfall(question: Question, problem: Problem, exact: bool) -> str:
+def _shortfall(question: SearchProblem, problem: Problem, exact: bool) -> str:
     if problem.most_powerful is None and question.holds_error_by_enrolment:
         return f"{cannot_hold(question.targets.alpha)} Add 'efficacy' to vary, or make the efficacy rule stricter."
     if problem.most_powerful is None:

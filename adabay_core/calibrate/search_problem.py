@@ -41,7 +41,7 @@ class Answer:
 
 
 @attrs.frozen
-class Question:
+class SearchProblem:
     """The arguments of a search. The scenarios are the nulls and, last, the alternative."""
 
     plan: Plan
