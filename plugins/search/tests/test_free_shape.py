@@ -1,4 +1,4 @@
-"""The search of free thresholds: its normal stand-in, its passes over the counts, and the designs that it finds."""
+"""The search of free thresholds: its normal surrogate, its passes over the counts, and the designs that it finds."""
 
 import itertools
 
@@ -17,9 +17,9 @@ from adabay_core.inputs.scenario import as_scenario
 from adabay_core.workers.settings import Settings
 from adabay_search.free_shape.exchange import best_choices, prices_of
 from adabay_search.free_shape.normal_recursion import expected_reward
+from adabay_search.free_shape.normal_surrogate import NormalSurrogate
 from adabay_search.free_shape.passes import Passes
-from adabay_search.free_shape.stand_in import StandIn
-from adabay_search.free_shape.tables import Tables
+from adabay_search.free_shape.tables import LookTables
 from adabay_search.problem import Problem
 from adabay_search.surfaces import ExactSurface
 
@@ -102,14 +102,14 @@ def test_the_normal_recursions_derivatives_match_difference_quotients(seed, look
     np.testing.assert_allclose(slope, (at(1e-6).value - at(-1e-6).value) / 2e-6, atol=2e-3)
 
 
-def test_the_stand_in_for_a_normal_mean_is_the_exact_engine_at_other_thresholds_and_sizes():
+def test_the_surrogate_for_a_normal_mean_is_the_exact_engine_at_other_thresholds_and_sizes():
     problem, theta, sizes = problem_of("normal"), np.array([2.7, 2.3, 2.1, 0.2, -0.6]), np.array([130.0, 280, 470])
-    stand_in = StandIn(problem, problem.surface, theta + 0.4, (100, 200, 400), SizeSteps(2, 1000, False))
-    figures, by_theta, by_sizes = stand_in.figures(theta, sizes)
+    surrogate = NormalSurrogate(problem, problem.surface, theta + 0.4, (100, 200, 400), SizeSteps(2, 1000, False))
+    figures, by_theta, by_sizes = surrogate.figures(theta, sizes)
     exact = problem.rates(problem.space.plan(theta, (130, 280, 470), False), False)
     np.testing.assert_allclose(figures, exact, rtol=1e-3)
     ways = np.array([1, -2, 3, -1, 2]) * 1e-4, np.array([3, -1, 2]) * 1e-2
-    higher, lower = (stand_in.figures(theta + sign * ways[0], sizes + sign * ways[1])[0] for sign in (1, -1))
+    higher, lower = (surrogate.figures(theta + sign * ways[0], sizes + sign * ways[1])[0] for sign in (1, -1))
     np.testing.assert_allclose(by_theta @ ways[0] + by_sizes @ ways[1], (higher - lower) / 2, rtol=1e-3)
 
 
@@ -129,7 +129,7 @@ def test_two_passes_foresee_what_the_exact_engine_gives_when_any_one_threshold_m
     def plan(tails):
         return space.plan(np.minimum(-special.ndtri(tails), 7), schedule, True)
 
-    passes = Passes(problem, Tables(surface.stopping(plan(tails)), surface.scenarios))
+    passes = Passes(problem, LookTables(surface.stopping(plan(tails)), surface.scenarios))
     stops = [passes.stops(look, size, tails) for look, size in enumerate(schedule)]
     figures, onward = passes.all_onward(stops, surface.planned(schedule))
     np.testing.assert_allclose(figures, problem.rates(plan(tails), False), rtol=1e-7, atol=1e-7)

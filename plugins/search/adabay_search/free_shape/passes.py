@@ -17,7 +17,7 @@ from adabay_core.faces.inputs import MARGIN, Condition
 
 from ..problem import Problem
 from .figures import adding_up, terms_of
-from .tables import Table, Tables
+from .tables import LookTable, LookTables
 
 # A threshold may move this far in z at one time, or else this many counts if that is further.
 _REACH, _REACH_IN_COUNTS = 0.1, 1.6
@@ -44,7 +44,7 @@ class Stops(NamedTuple):
     """A look's table, and where each rule holds on it."""
 
     size: float
-    table: Table
+    table: LookTable
     holds: dict[str, Array]
     wins: Array
     goes_on: tuple[Array, Array]  # with the other rules ignored, and with them heeded
@@ -53,7 +53,7 @@ class Stops(NamedTuple):
 class Passes:
     """Masses and rewards are lists with an array for each term, on its scenario's window of the table."""
 
-    def __init__(self, problem: Problem, tables: Tables) -> None:
+    def __init__(self, problem: Problem, tables: LookTables) -> None:
         self._space, self._tables, self._terms = problem.space, tables, terms_of(problem)
         self._adding, self._rules = adding_up(self._terms), problem.space.base.rules.without_final()
         #: For each look, the place in a vector of tails of each rule that is varied there.

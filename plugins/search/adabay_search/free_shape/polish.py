@@ -14,7 +14,7 @@ from ..surfaces import ExactSurface
 from .exchange import best_choices, prices_of
 from .figures import COST, FIRST_ALPHA, POWER
 from .passes import Choices, Passes, Stops
-from .tables import TAIL, Tables
+from .tables import TAIL, LookTables
 
 # The passes keep every look's table. With more cells than this they would take much memory, and gain next to nothing.
 _MOST_CELLS = 6_000_000
@@ -48,7 +48,7 @@ def polish(problem: Problem, surface: ExactSurface, theta: Array, schedule: Look
     for _ in range(_GROWTHS):
         if space.base.rules.predicts:  # the last threshold cannot move later
             theta = problem.spend(theta, schedule)
-        tables = Tables(surface.stopping(space.plan(theta, schedule, True)), surface.scenarios)
+        tables = LookTables(surface.stopping(space.plan(theta, schedule, True)), surface.scenarios)
         if sum(math.prod(tables.at(size).shape) for size in schedule) > _MOST_CELLS:
             return False
         first = Candidate(np.array([float(f"{tail:.3e}") for tail in ndtr(-theta)]), schedule)
@@ -85,7 +85,7 @@ def _scaled(schedule: LookSizes, last: float, steps: SizeSteps) -> LookSizes:
 class _Polish:
     """Here the cost is in percent of a typical one, and each slack in percent of its target's error rate."""
 
-    def __init__(self, problem: Problem, surface: ExactSurface, tables: Tables, schedule: LookSizes) -> None:
+    def __init__(self, problem: Problem, surface: ExactSurface, tables: LookTables, schedule: LookSizes) -> None:
         self._space, self._surface, self._tables = problem.space, surface, tables
         self._passes = Passes(problem, tables)
         # The last look decides every predictive probability, so under such a rule it stays as it is.
@@ -100,7 +100,7 @@ class _Polish:
     def search(self, first: Candidate, steps: SizeSteps | None) -> list[Candidate]:
         """The designs that were found to meet the targets, with the cheapest first."""
         here = self._settle(first)
-        # A stand-in has one boundary for efficacy, so under an interval its sizes are rough.
+        # A surrogate has one boundary for efficacy, so under an interval its sizes are rough.
         is_rough = self._tables.at(here.schedule[-1]).spread < _COARSE or self._space.base.rules.has_interval_aim
         if steps is not None and is_rough and "timing" in self._space.vary:
             for _ in range(_SWEEPS):

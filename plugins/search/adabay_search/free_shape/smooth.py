@@ -1,4 +1,4 @@
-"""The optimum of a smooth surface, by way of stand-ins: solve one, and build the next where that ended."""
+"""The optimum of a smooth surface, by way of surrogates: solve one, and build the next where that ended."""
 
 import copy
 import warnings
@@ -14,13 +14,13 @@ from adabay_core.faces.calls import FLAT_Z, LEAST_Z, LookSizes, SizeCoordinates,
 from ..problem import Problem, probit
 from ..surfaces import ExactSurface
 from .figures import COST, FIRST_ALPHA, POWER
-from .stand_in import StandIn
+from .normal_surrogate import NormalSurrogate
 
 # Scales the cost so that its curvature is near 1, which is what SLSQP first assumes.
 _COST_SCALE = 100.0
 # The rounds end when two foresee the same cost, within this share. Counts need fewer, since a polish follows.
 _ROUNDS, _SETTLED = {False: 6, True: 4}, {False: 1e-4, True: 1e-2}
-# A stand-in is trusted this far from its design, in z and in log size.
+# A surrogate is trusted this far from its design, in z and in log size.
 _REACH = 1.5
 # If its optimum truly has a merit that is worse by more than this, it is solved again in these shares of that reach.
 _SETBACK, _RETREATS = 0.1, np.array([1, 0.4, 0.15])
@@ -54,26 +54,26 @@ def smooth_optima(
     """
     space, theta, foreseen = problem.space, _with_futility(problem, surface, theta, schedule), np.inf
     for turn in range(_ROUNDS[surface.stepped]):
-        stand_in, start = StandIn(problem, surface, theta, schedule, steps), (theta, schedule)
+        surrogate, start = NormalSurrogate(problem, surface, theta, schedule, steps), (theta, schedule)
         exact = problem.rates(space.plan(theta, schedule, False), True)
-        stand_in.correction = exact - stand_in.figures(theta, np.array(schedule, dtype=float))[0]
+        surrogate.correction = exact - surrogate.figures(theta, np.array(schedule, dtype=float))[0]
         pattern = schedule if "timing" in space.vary else space.base.design.schedule
         coordinates = SizeCoordinates(pattern, steps, space.vary, schedule[-1])
         for reach in _REACH / (1 + turn) * _RETREATS:
-            theta, sizes = _solve(problem, stand_in, start[0], coordinates, exact[COST], reach, turn == 0)
+            theta, sizes = _solve(problem, surrogate, start[0], coordinates, exact[COST], reach, turn == 0)
             schedule = schedule if steps is None else steps.snap(sizes)
             if _merit(problem, theta, schedule) < _merit(problem, *start) + _SETBACK:
                 break
-        before, foreseen = foreseen, stand_in.figures(theta, sizes)[0][COST]
+        before, foreseen = foreseen, surrogate.figures(theta, sizes)[0][COST]
         if abs(before / foreseen - 1) < _SETTLED[surface.stepped]:
             break
     if steps is None or surface.stepped:
-        return [_optimum(problem, stand_in, theta, schedule)]
+        return [_optimum(problem, surrogate, theta, schedule)]
     lasts = {schedule[-1]} if steps.fixed else {steps.whole(sizes[-1] + way * steps.unit / 2) for way in (-1, 1)}
     schedules = [
         (theta, sizes * min(max(last, len(sizes) * steps.unit), steps.most) / sizes[-1]) for last in sorted(lasts)
     ]
-    return [_at_whole_sizes(problem, stand_in, *item, steps, exact[COST]) for item in schedules]
+    return [_at_whole_sizes(problem, surrogate, *item, steps, exact[COST]) for item in schedules]
 
 
 def _with_futility(problem: Problem, surface: ExactSurface, theta: Array, schedule: LookSizes) -> Array:
@@ -82,7 +82,7 @@ def _with_futility(problem: Problem, surface: ExactSurface, theta: Array, schedu
     if problem.space.n_futility:
         theta[part] = 0.0
         chances = _FIRST_FUTILITY * (1 - (problem.targets.power or 0)) * (np.array(schedule) / schedule[-1]) ** 2
-        wanted = StandIn(problem, surface, theta, schedule, None).futility_that_stops(chances)
+        wanted = NormalSurrogate(problem, surface, theta, schedule, None).futility_that_stops(chances)
         theta[part] = np.clip(wanted, LEAST_Z, FLAT_Z)
     return theta
 
@@ -94,7 +94,7 @@ def _merit(problem: Problem, theta: Array, schedule: LookSizes) -> float:
 
 
 def _at_whole_sizes(
-    problem: Problem, stand_in: StandIn, theta: Array, sizes: Array, steps: SizeSteps, unit_cost: float
+    problem: Problem, surrogate: NormalSurrogate, theta: Array, sizes: Array, steps: SizeSteps, unit_cost: float
 ) -> Optimum:
     """Keep the final size, and solve for the timing. Then round that, and solve for the thresholds.
 
@@ -102,23 +102,23 @@ def _at_whole_sizes(
     """
     timing, tried = SizeCoordinates(tuple(sizes), steps, {"timing"} & set(problem.space.vary)), []
     for spare in _SPARE_POWERS if timing.timed else [0]:
-        cautious = copy.copy(stand_in)
-        cautious.correction = stand_in.correction - spare * (np.arange(len(stand_in.correction)) == POWER)
+        cautious = copy.copy(surrogate)
+        cautious.correction = surrogate.correction - spare * (np.arange(len(surrogate.correction)) == POWER)
         if timing.timed and (spare or not steps.fixed):
             theta, sizes = _solve(problem, cautious, np.minimum(theta, _LIVE_Z), timing, unit_cost, _REACH)
-        schedule, unrounded = steps.snap(sizes), stand_in.figures(theta, sizes)[0][COST]
+        schedule, unrounded = steps.snap(sizes), surrogate.figures(theta, sizes)[0][COST]
         fixed = SizeCoordinates(schedule, None, ())
-        found = _solve(problem, stand_in, np.minimum(theta, _LIVE_Z), fixed, unit_cost, _REACH)
-        cost, *slacks = _slacks(problem, *stand_in.figures(*found)[:2])[0]
+        found = _solve(problem, surrogate, np.minimum(theta, _LIVE_Z), fixed, unit_cost, _REACH)
+        cost, *slacks = _slacks(problem, *surrogate.figures(*found)[:2])[0]
         misses = min(slacks) < -_TOLERANCE
         tried.append(((misses, cost), found[0], schedule))
         if not misses and cost < unrounded * (1 + _ROUNDING_LOSS):
             break
-    return _optimum(problem, stand_in, *min(tried, key=lambda item: item[0])[1:])
+    return _optimum(problem, surrogate, *min(tried, key=lambda item: item[0])[1:])
 
 
-def _optimum(problem: Problem, stand_in: StandIn, theta: Array, schedule: LookSizes) -> Optimum:
-    figures, by_theta, _ = stand_in.figures(theta, np.array(schedule, dtype=float))
+def _optimum(problem: Problem, surrogate: NormalSurrogate, theta: Array, schedule: LookSizes) -> Optimum:
+    figures, by_theta, _ = surrogate.figures(theta, np.array(schedule, dtype=float))
     return Optimum(theta, schedule, _slacks(problem, figures, by_theta)[1])
 
 
@@ -133,25 +133,25 @@ def _slacks(problem: Problem, figures: Array, slopes: Array) -> tuple[Array, Arr
 
 def _solve(
     problem: Problem,
-    stand_in: StandIn,
+    surrogate: NormalSurrogate,
     theta: Array,
     coordinates: SizeCoordinates,
     unit_cost: float,
     reach: float,
     apart: bool = False,
 ) -> tuple[Array, Array]:
-    """The stand-in's own optimum, by SLSQP."""
+    """The surrogate's own optimum, by SLSQP."""
     n, known = len(theta), {}
 
     def at(x: Array) -> tuple[Array, Array]:
         if x.tobytes() not in known:
             sizes, size_slopes = coordinates.sizes(x[n:]), coordinates.slopes(x[n:])
-            figures, by_theta, by_sizes = stand_in.figures(x[:n], sizes)
+            figures, by_theta, by_sizes = surrogate.figures(x[:n], sizes)
             values, slopes = _slacks(problem, figures, np.hstack((by_theta, by_sizes @ size_slopes)))
             values[COST] *= _COST_SCALE / unit_cost
             slopes[COST] *= _COST_SCALE / unit_cost
             if apart:
-                gaps, by_theta, by_sizes = stand_in.gaps(x[:n], sizes)
+                gaps, by_theta, by_sizes = surrogate.gaps(x[:n], sizes)
                 short = np.maximum(_LEAST_GAP - gaps, 0)
                 values[COST] += _GAP_FINE * short @ short
                 slopes[COST] -= 2 * _GAP_FINE * short @ np.hstack((by_theta, by_sizes @ size_slopes))

@@ -70,7 +70,7 @@ def _interpolation(grid: Array) -> Array:
     return np.maximum(1 - np.abs(places[:, None] - np.arange(len(grid))), 0)
 
 
-class Table:
+class LookTable:
     """The counts at one size. Each scenario has its own ``window`` of the table, in which its chances are kept."""
 
     def __init__(
@@ -136,7 +136,7 @@ def _z(level: float) -> float:
     return float(ndtri(min(max(level, 0), 1)))
 
 
-class Tables:
+class LookTables:
     """The tables of one search, and the steps between them. Each is made once."""
 
     def __init__(self, stopping: StoppingRule, scenarios: Sequence[Scenario]) -> None:
@@ -148,13 +148,13 @@ class Tables:
     def _count_chances(self, scenario: int, arm: str, size: float) -> Counts:
         return trimmed(total_distribution(self._stopping, self._scenarios[scenario].truth, arm, size), TAIL)
 
-    def _table(self, size: float) -> Table:
+    def _table(self, size: float) -> LookTable:
         sizes = arm_sizes_at(self._stopping.plan.design, size)
         totals = [
             [self._counts(scenario, arm, n) for arm, n in zip(ARMS, sizes, strict=True)]
             for scenario in range(len(self._scenarios))
         ]
-        return Table(self._stopping, sizes, totals)
+        return LookTable(self._stopping, sizes, totals)
 
     def _steps(self, scenario: int, before: float, size: float) -> list[Array]:
         """For each arm, the chance of each count at one size (a row), given each at an earlier size (a column)."""

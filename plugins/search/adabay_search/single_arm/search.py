@@ -12,7 +12,7 @@ from adabay_core.faces.inputs import SIDES, Scenario
 from ..problem import Point, Problem
 from ..surfaces import ExactSurface
 from .branch_and_bound import Lattice
-from .tables import Table, TableSearch, binomial_table, least_size, make_lattice
+from .tables import BoundaryTable, TableSearch, binomial_table, least_size, make_lattice
 from .thresholds import allowed_cuts, plan_for
 
 # The most patients in a table. The work grows as the cube of this, and a larger trial is nearly smooth.
@@ -55,7 +55,7 @@ def search_tables(problem: Problem, max_size: float | None) -> list[str] | None:
     else:
         search.least_cost()
     for table in reversed(search.found):
-        plan = plan_for(Table(*(row[1:] for row in table)) if one_look else table, space, stopping)
+        plan = plan_for(BoundaryTable(*(row[1:] for row in table)) if one_look else table, space, stopping)
         figures = problem.figures(plan, False)
         if figures[1:].min() >= 0:
             reached, size = problem.alternative(plan, False).power, table.sizes[-1] if problem.minimise_max_size else 0

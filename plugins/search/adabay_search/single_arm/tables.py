@@ -28,7 +28,7 @@ _FINAL_CUTS = 3
 _OUTCLASSED = 1.15
 
 
-class Table(NamedTuple):
+class BoundaryTable(NamedTuple):
     """At each look, stop for efficacy at that many favourable outcomes or more, and for futility at fewer than that."""
 
     sizes: tuple[int, ...]
@@ -98,7 +98,7 @@ class TableSearch:
         self._listed = np.empty((_MAX_LISTED, len(schedules[0]) + 1))
         self._ceiling, self._work = math.inf, 0
         #: Each table that was the best so far, in the order found.
-        self.found: list[Table] = []
+        self.found: list[BoundaryTable] = []
         #: Whether the last of those is proved to be the best of all.
         self.proved = True
 
@@ -191,10 +191,10 @@ class TableSearch:
         self._work += listing + solving
         if cost < ceiling:
             self._ceiling = cost
-            self.found.append(self._tidied(Table(*map(tuple, best.tolist()))))
+            self.found.append(self._tidied(BoundaryTable(*map(tuple, best.tolist()))))
         return complete and listing < _SLICE and count < _MAX_LISTED
 
-    def _tidied(self, table: Table) -> Table:
+    def _tidied(self, table: BoundaryTable) -> BoundaryTable:
         """The same trial, with the final cut raised if no trial that is run could notice."""
         sizes, futility, efficacy = table
         wanted = max(map(min, futility, efficacy))
@@ -204,4 +204,4 @@ class TableSearch:
                 break
         allowed = np.flatnonzero(self._lattice.efficacy[-1, sizes[-1], : wanted + 1])
         final = int(allowed.max(initial=efficacy[-1]))
-        return Table(sizes, (*futility[:-1], final), (*efficacy[:-1], final))
+        return BoundaryTable(sizes, (*futility[:-1], final), (*efficacy[:-1], final))

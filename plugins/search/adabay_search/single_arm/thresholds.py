@@ -15,7 +15,7 @@ from adabay_core.faces.calls import Space, complement, filled
 from adabay_core.faces.engine import StoppingRule
 from adabay_core.faces.inputs import MARGIN, Condition, Measure, Plan, value_of
 
-from .tables import Table
+from .tables import BoundaryTable
 
 # The least gap in evidence that a threshold may split. It leaves room for the margin on both sides.
 _LEAST_GAP = 8 * MARGIN
@@ -63,7 +63,7 @@ def _predicts(rule: tuple[Condition, ...]) -> bool:
     return bool(rule) and rule[0].is_predictive
 
 
-def plan_for(table: Table, space: Space, like: StoppingRule) -> Plan:
+def plan_for(table: BoundaryTable, space: Space, like: StoppingRule) -> Plan:
     """The template, with the sizes of a table and the thresholds that give its cuts."""
     plan = space.base
     if table.sizes != plan.design.schedule:

@@ -1,4 +1,4 @@
-"""A normal test that stands in for a design, and for those near it.
+"""The normal surrogate: a test of one normal statistic that mimics a design, and those near it.
 
 At each look and under each scenario, its boundaries give each rule the design's own chance of holding there. They move
 linearly with the threshold's z and with the root of the size, which is exact for a normal mean under a flat prior.
@@ -22,7 +22,7 @@ from ..surfaces import ExactSurface
 from .figures import adding_up, terms_of
 from .normal_recursion import expected_reward
 
-# The rules, in the order of a stand-in's boundaries. The first holds above its boundary, and the others below theirs.
+# The rules, in the order of a surrogate's boundaries. The first holds above its boundary, and the others below theirs.
 _RULES = "efficacy", "futility", "harm"
 # The steps of the difference quotients: in z, and as a share of a size. Counts need the longer ones.
 _STEPS = {False: (0.03, 0.02), True: (0.25, 0.15)}
@@ -37,8 +37,8 @@ _LEAST_SLOPE = 0.1
 _REMOTE, _MOST_BEND = 4.0, 1.5
 
 
-class StandIn:
-    """The stand-in for the design at ``theta`` and ``schedule``. With no ``steps``, the sizes are not to move."""
+class NormalSurrogate:
+    """The surrogate for the design at ``theta`` and ``schedule``. With no ``steps``, the sizes are not to move."""
 
     def __init__(
         self, problem: Problem, surface: ExactSurface, theta: Array, schedule: LookSizes, steps: SizeSteps | None
