@@ -11,6 +11,7 @@ from adabay_core.faces.calls import MOST_Z, LookSizes, SizeSteps, Space
 
 from ..problem import Problem
 from ..surfaces import ExactSurface
+from ..walk import random_walk
 from .exchange import best_choices, prices_of
 from .figures import COST, FIRST_ALPHA, POWER
 from .passes import Choices, Passes, Stops
@@ -128,13 +129,13 @@ class _Polish:
 
     def _wander(self, here: Candidate, steps: SizeSteps) -> None:
         """Try schedules near the best. Few thresholds meet the targets closely only at some sizes, and by luck."""
-        rng = np.random.default_rng(0)
-        for _ in range(_WANDERS // len(here.schedule) ** 2):
-            tails, schedule = next(iter(self._cheapest_first()), here)
-            sizes = np.array(schedule, dtype=float)
-            shifts = rng.normal(0, _STRIDE * sizes + steps.unit)
+
+        def move(start: Candidate, rng: np.random.Generator, _: float) -> None:
+            shifts = rng.normal(0, _STRIDE * np.array(start.schedule) + steps.unit)
             shifts[-1] *= self._held is None
-            self._settle(Candidate(tails, steps.snap(sizes + shifts)))
+            self._settle(Candidate(start.tails, steps.snap(start.schedule + shifts)))
+
+        random_walk(lambda: next(iter(self._cheapest_first()), here), move, [0] * (_WANDERS // len(here.schedule) ** 2))
 
     def _settle(self, here: Candidate) -> Candidate:
         """Choose the thresholds for a schedule."""

@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter
 from scipy.special import ndtri
 
@@ -18,6 +17,8 @@ from adabay_core.faces.basics import ARMS, Array
 from adabay_core.faces.calls import arm_sizes_at
 from adabay_core.faces.engine import StoppingRule, total_distribution, trimmed
 from adabay_core.faces.inputs import Condition, Counts, Scenario
+
+from ..counts import measure_at, transition_matrix
 
 #: What a table leaves out at each end of each arm. The exact engine confirms the design that is chosen.
 TAIL = 1e-9
@@ -124,12 +125,8 @@ class LookTable:
         return found
 
     def _measure(self, condition: Condition, rows: Array, columns: Array) -> Array:
-        stopping, (first_c, first_t) = self._stopping, self._first
-        size_c, size_t = (np.full(len(rows), float(size)) for size in self.arm_sizes)
-        data = stopping.model.estimated(
-            stopping.finder.data(size_c, size_t, rows + float(first_c), columns + float(first_t))
-        )
-        return stopping.measure(data, condition.measure)
+        control, treatment = zip(self.arm_sizes, (rows + self._first[0], columns + self._first[1]), strict=True)
+        return measure_at(self._stopping, condition.measure, c=control, t=treatment)
 
 
 def _z(level: float) -> float:
@@ -163,9 +160,6 @@ class LookTables:
             added = self._counts(scenario, arm, new.arm_sizes[index] - old.arm_sizes[index])
             sources, targets = old.totals[scenario][index], new.totals[scenario][index]
             rows, columns = len(targets.probabilities), len(sources.probabilities)
-            places = np.arange(1 - columns, rows) + (targets.first - sources.first - added.first)
-            chances = (
-                added.probabilities.take(places, mode="clip") * (places >= 0) * (places < len(added.probabilities))
-            )
-            matrices.append(sliding_window_view(chances, columns)[:, ::-1].copy())
+            offset = targets.first - sources.first - added.first
+            matrices.append(transition_matrix(added.probabilities, rows, columns, offset))
         return matrices

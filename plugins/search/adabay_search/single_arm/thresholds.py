@@ -15,6 +15,7 @@ from adabay_core.faces.calls import Space, complement, filled
 from adabay_core.faces.engine import StoppingRule
 from adabay_core.faces.inputs import MARGIN, Condition, Measure, Plan, value_of
 
+from ..counts import measure_at
 from .tables import BoundaryTable
 
 # The least gap in evidence that a threshold may split. It leaves room for the margin on both sides.
@@ -88,11 +89,7 @@ def plan_for(table: BoundaryTable, space: Space, like: StoppingRule) -> Plan:
 
 
 def _measure(stopping: StoppingRule, n: Array, favourable: Array, measure: Measure) -> Array:
-    staircase = stopping.model.require_staircase()
-    counts = favourable if stopping.model.sign > 0 else n - favourable
-    return stopping.measure(
-        {"t": {staircase.size: n.astype(float), staircase.statistic: counts.astype(float)}}, measure
-    )
+    return measure_at(stopping, measure, t=(n, favourable if stopping.model.sign > 0 else n - favourable))
 
 
 def _threshold(evidence: Array, first: int) -> float:

@@ -16,6 +16,8 @@ from adabay_core.faces.calls import LEAST_Z, arm_sizes_at, least_tails, midway
 from adabay_core.faces.engine import StoppingRule, total_distribution
 from adabay_core.faces.inputs import Condition, Measure, Plan, Scenario
 
+from ..counts import measure_at, transition_matrix
+
 #: Outcomes less likely than this are left out. The exact engine confirms the design that is chosen.
 NEGLIGIBLE = 1e-10
 #: The rank of an outcome at which a rule fires at no threshold.
@@ -74,11 +76,9 @@ class Outcomes:
 
     def advance(self, mass: Array, before: float, size: float) -> Array:
         """Carry tables of chances, one for each scenario, from one size to a later one."""
-        bands = []
-        for added, old, total in zip(self.growth(before, size), mass.shape[-2:], self.growth(0, size), strict=True):
-            gap = np.subtract.outer(np.arange(total.shape[1]), np.arange(old))
-            bands.append(added.take(gap, axis=1, mode="clip") * ((gap >= 0) & (gap < added.shape[1])))
-        return bands[0] @ mass @ bands[1].transpose(0, 2, 1)
+        arms = zip(self.growth(before, size), self.growth(0, size), mass.shape[-2:], strict=True)
+        control, treatment = (transition_matrix(added, total.shape[1], old) for added, total, old in arms)
+        return control @ mass @ treatment.transpose(0, 2, 1)
 
     def _count_chances(self, arm: str, size: float) -> Array:
         totals = [total_distribution(self.stopping, scenario.truth, arm, size) for scenario in self._scenarios]
@@ -105,14 +105,11 @@ class Outcomes:
     def _measured(self, size: float, kind: Measure, plan: Plan | None) -> Array:
         """A measure at each outcome, or NaN at a negligible one."""
         stopping = self.stopping if plan is None else StoppingRule(plan, self.stopping)
-        staircase, likely = stopping.model.require_staircase(), self.chances(size).max(axis=0) > NEGLIGIBLE
-        data = {
-            arm: {staircase.size: np.full(len(counts), float(arm_size)), staircase.statistic: counts.astype(float)}
-            for arm, arm_size, counts in zip(ARMS, self._arm_sizes(size), np.nonzero(likely), strict=True)
-        }
+        likely = self.chances(size).max(axis=0) > NEGLIGIBLE
+        control, treatment = zip(self._arm_sizes(size), np.nonzero(likely), strict=True)
         self.n_measured += int(likely.sum())
         measure = np.full(likely.shape, np.nan)
-        measure[likely] = stopping.measure(data, kind)
+        measure[likely] = measure_at(stopping, kind, c=control, t=treatment)
         return measure
 
     def _order(self, size: float, rule: tuple[Condition, ...], varied: bool, plan: Plan | None) -> Order:

@@ -18,6 +18,7 @@ from adabay_core.faces.inputs import SIDES
 
 from ..problem import Problem
 from ..surfaces import ExactSurface
+from ..walk import random_walk
 from .last_looks import Interim, cheapest, open_choices
 from .outcomes import Order, Outcomes
 
@@ -112,7 +113,8 @@ class _Search:
                 self._try(theta, other, self._found[-1])
         moves = self._sized or self._timed
         if self._held or (moves and (self._predicts or not whole)):
-            self._walk()
+            length = _MOVES if self._held and not self._predicts else _FEW_MOVES
+            random_walk(lambda: self._found[-1], self._move, _HEATS, length)
         for trial in reversed(self._found[1:]):
             if problem.record(trial.theta, trial.schedule)[1:].min() >= 0:
                 break
@@ -142,16 +144,7 @@ class _Search:
         pattern = schedule if self._timed else self._space.base.design.schedule
         return tuple(size * last / pattern[-1] for size in pattern)
 
-    def _walk(self) -> None:
-        """Simulated annealing, with a fixed seed."""
-        rng, moves = np.random.default_rng(0), _MOVES if self._held and not self._predicts else _FEW_MOVES
-        for heat in _HEATS:
-            here = self._found[-1]
-            for move in range(moves):
-                allowance = 1 + heat * (1 - move / moves) * rng.exponential()
-                here = self._try(*self._neighbour(here, rng), here._replace(cost=here.cost * allowance)) or here
-
-    def _neighbour(self, trial: _Trial, rng: np.random.Generator) -> tuple[Array, LookSizes]:
+    def _move(self, trial: _Trial, rng: np.random.Generator, allowance: float) -> _Trial | None:
         theta, schedule, reach = trial.theta.copy(), trial.schedule, rng.choice([0.4, 1, 2.5])
         for key in self._held:
             if rng.random() < max(0.4, 1 / (len(self._held) + 0.5)):
@@ -167,7 +160,7 @@ class _Search:
             else:
                 sizes = np.array(self._scaled(schedule, min(moved[-1], self._largest)))
             schedule = self._steps.snap(np.minimum(sizes, self._largest))
-        return theta, schedule
+        return self._try(theta, schedule, trial._replace(cost=trial.cost * allowance))
 
     def _try(self, theta: Array, schedule: LookSizes, rival: _Trial) -> _Trial | None:
         """The best design with this schedule and these held thresholds, if it meets the targets and beats a rival."""
