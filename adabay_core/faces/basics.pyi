@@ -28,8 +28,14 @@ from ..base.checks import limit as limit
 from ..base.checks import public as public
 from ..base.checks import show as show
 from ..base.checks import table as table
+from ..base.entry_points import COMMANDS as COMMANDS
+from ..base.entry_points import FORMATS as FORMATS
+from ..base.entry_points import is_own as is_own
+from ..base.entry_points import registered as registered
+from ..base.entry_points import source as source
 from ..base.errors import Argument as Argument
 from ..base.errors import MissingExtra as MissingExtra
+from ..base.errors import located as located
 from ..base.files import PathLike as PathLike
 from ..base.files import as_path as as_path
 from ..base.files import check_encoding as check_encoding
