@@ -1,245 +1,87 @@
-"""The commands, their flags and their help."""
+"""The parser of the commands in the entry-point group ``adabay.commands``, ours and others' alike.
+
+An entry's name is the command. It loads an object with ``SUMMARY``, ``add_arguments(parser)`` and ``run(arguments)``.
+"""
 
 import argparse
-from pathlib import Path
+import functools
+from collections.abc import Sequence
+from importlib.metadata import EntryPoint
 from typing import Any
 
-from adabay_core import __version__
+from adabay_core import PluginError, __version__
+from adabay_core.faces.basics import COMMANDS, is_own, registered, source
 
-from .added_commands import add_commands
+#: The help lists these in the order of a trial's work, and the rest by name. A wheel keeps no order of its entries.
+_FIRST = ("init", "evaluate", "boundaries", "curve", "assurance", "calibrate", "report", "analyse", "plugins")
+_LAYOUT: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
 
 
 def build_parser(with_added: bool = False) -> argparse.ArgumentParser:
     """The parser of adabay's own commands and, if asked, of those that other packages add."""
-    layout: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    points = [point for point in registered(COMMANDS).values() if with_added or is_own(point)]
+    points.sort(key=lambda point: (_FIRST.index(point.name) if point.name in _FIRST else len(_FIRST), point.name))
+    return _parser_of(points, offer_app=with_added)
+
+
+def parser_for(words: Sequence[str]) -> argparse.ArgumentParser:
+    """A parser that can read these words. If they name a command, no other is loaded."""
+    if words and (point := registered(COMMANDS).get(words[0])):
+        return _parser_of([point], offer_app=False)
+    return build_parser(with_added=True)
+
+
+def _parser_of(points: Sequence[EntryPoint], offer_app: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="adabay",
         description="Evaluate, calibrate and monitor Bayesian group sequential clinical trials.",
         epilog="example:\n  adabay init binary -o trial.toml\n  adabay evaluate trial.toml",
-        **layout,
+        **_LAYOUT,
     )
     parser.add_argument("--version", action="version", version=f"adabay {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
-
-    def command(name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
-        epilog = "\n  adabay ".join(("example:", *examples))
-        return commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog, **layout
-        )
-
-    init = command(
-        "init",
-        "write a commented design file to start from",
-        "init binary -o trial.toml",
-        "init binary --arms placebo low high -o doses.toml",
-    )
-    init.add_argument("endpoint", metavar="ENDPOINT", help="one of those that `adabay plugins` lists")
-    arms = init.add_mutually_exclusive_group()
-    arms.add_argument("--single-arm", action="store_true", help="one arm, against a performance goal")
-    arms.add_argument(
-        "--arms",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help="the arms' names, the control's first: placebo low high, or placebo,low,high",
-    )
-    _add_output(init, "the file to write; by default it is printed")
-
-    evaluate = command(
-        "evaluate",
-        "give a design's type I error, power, expected size and duration",
-        "evaluate trial.toml",
-        "evaluate three_looks.toml five_looks.toml --csv comparison.csv",
-    )
-    evaluate.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="design files, in TOML or JSON; several are compared"
-    )
-    _add_csv_and_json(evaluate, "a row for each scenario")
-    _add_computation(evaluate)
-
-    _add_boundaries(
-        command(
-            "boundaries",
-            "give each look's stopping rule in terms of the data",
-            "boundaries trial.toml",
-            "boundaries trial.toml --control 0.3 --csv boundaries.csv",
-        )
-    )
-    _add_curve(
-        command(
-            "curve",
-            "give a power curve, or the operating characteristics along any key of a scenario",
-            "curve trial.toml",
-            "curve trial.toml --vary theta_c --range 0.2 0.4 --points 5 --csv curve.csv",
-        )
-    )
-
-    assurance = command(
-        "assurance", "give the chance of success, averaged over the file's [design_prior]", "assurance trial.toml"
-    )
-    _add_file(assurance)
-    _add_assume(assurance, "a scenario key besides the arms' parameters, such as delay=3")
-    _add_csv_and_json(assurance, "the figures in one row")
-    _add_computation(assurance)
-
-    calibrate = command(
-        "calibrate",
-        "find the rules that meet the targets in the file's [calibration] table",
-        "calibrate trial.toml -o calibrated.toml",
-    )
-    _add_file(calibrate)
-    _add_output(calibrate, "write the calibrated design file, with your comments kept")
-    _add_json(calibrate)
-    _add_computation(calibrate)
-
-    report = command(
-        "report",
-        "write a design's report, as one HTML page or for Word",
-        "report trial.toml -o report.html",
-        "report trial.toml -o report.docx",
-    )
-    _add_file(report)
-    _add_output(report, "the .html or .docx file to write; by default FILE with the suffix .html")
-    report.add_argument(
-        "--control",
-        nargs=2,
-        type=float,
-        metavar=("LOW", "HIGH"),
-        help="the control values over which to search the type I error",
-    )
-    _add_computation(report)
-
-    analyse = command(
-        "analyse",
-        "judge a running trial's data by a design's rules",
-        "analyse trial.toml interim.csv",
-        "analyse trial.toml interim.csv --report committee.docx",
-        "analyse trial.toml adtte.xlsx --column arm=TRT01P --column time=AVAL --column censored=CNSR",
-        "analyse trial.toml adtte.xpt --where PARAMCD=OS --time-divisor 30.4375",
-        "analyse trial.toml lung.csv --column event=status --codes event=1:0,2:1",
-    )
-    _add_file(analyse)
-    analyse.add_argument(
-        "data",
-        type=Path,
-        metavar="DATA",
-        help="CSV, TSV, Parquet, xlsx, SAS, Stata, SPSS or Dataset-JSON; a row per patient or per arm",
-    )
-    analyse.add_argument("--look", type=int, metavar="N", help="the planned look; by default the nearest")
-    analyse.add_argument(
-        "--enrolled",
-        action="append",
-        metavar="ARM=N",
-        help="how many have entered an arm, with or without an outcome, such as t=70; give it for each arm",
-    )
-    analyse.add_argument("--final", action="store_true", help="the final analysis of a trial that stopped enrolling")
-    analyse.add_argument(
-        "--closed",
-        action="append",
-        metavar="ARM[=LOOK,OUTCOME]",
-        help="an arm that closed at an earlier look, such as low, low=1 or low=1,efficacy; it may be repeated",
-    )
-    analyse.add_argument(
-        "--concurrent-controls",
-        action="append",
-        metavar="ARM=FIELD:VALUE,...",
-        help="the totals of the controls who entered since a late arm opened, such as late=n:40,events:12",
-    )
-    analyse.add_argument("--report", type=Path, metavar="OUT", help="write the committee's report, as .html or .docx")
-    analyse.add_argument("--force", action="store_true", help="overwrite that report's file if it exists")
-    _add_reading(analyse)
-    _add_json(analyse)
-
-    command("plugins", "list the installed endpoints and models, and what each offers", "plugins")
-    if with_added:
-        add_commands(commands, **layout)
+    for point in points:
+        _add_command(commands, point)
+    if offer_app and "app" not in commands.choices:
+        # No argument counts as a flag, so whatever follows the command, the answer is what to install.
+        absent = commands.add_parser("app", help="(it needs the package adabay-app)", prefix_chars="\0", add_help=False)
+        absent.add_argument("given", nargs="*")
+        absent.set_defaults(run_command=_ask_for_app)
     return parser
 
 
-def _add_boundaries(parser: argparse.ArgumentParser) -> None:
-    _add_file(parser)
-    where = parser.add_mutually_exclusive_group()
-    _add_scenario(where, "the scenario under which each look is summarised")
-    where.add_argument("--control", type=float, metavar="X", help="or the control arm's parameter")
-    where.add_argument(
-        "--standard-error",
-        nargs="+",
-        type=float,
-        metavar="SE",
-        help="or, under a prior on the effect, the estimate's standard error at each look",
+def _add_command(commands: Any, point: EntryPoint) -> None:
+    """One that is broken fails only when it is run."""
+    try:
+        command = point.load()
+        options = argparse.ArgumentParser(add_help=False)
+        command.add_arguments(options)
+        summary, run = str(command.SUMMARY), command.run
+    except (Exception, SystemExit) as error:
+        message = f"The command {point.name!r}, from {source(point)}, failed to load: {type(error).__name__}: {error}"
+        options = argparse.ArgumentParser(add_help=False)
+        summary, run = "(it failed to load)", functools.partial(_fail, message)
+    added = commands.add_parser(
+        point.name,
+        help=summary.replace("%", "%%"),
+        description=options.description or summary,
+        epilog=options.epilog,
+        parents=[options],
+        **_LAYOUT,
     )
-    _add_assume(parser, "a further statistic on which the rule depends, such as sd=2, or sd=2,2.1 by look")
-    _add_csv_and_json(parser, "a row for each look and control result")
+    added.set_defaults(run_command=run)
 
 
-def _add_curve(parser: argparse.ArgumentParser) -> None:
-    _add_file(parser)
-    _add_scenario(parser, "the scenario whose other keys are held")
-    parser.add_argument("--vary", metavar="KEY", help="the scenario key to move; by default the treatment's")
-    values = parser.add_mutually_exclusive_group()
-    values.add_argument(
-        "--values",
-        nargs="+",
-        type=float,
-        metavar="X",
-        help="its values; by default from no benefit past the scenario's",
+def _ask_for_app(_: argparse.Namespace) -> None:
+    from adabay_core.faces.basics import MissingExtra
+    from adabay_core.faces.inputs import offered_by_extras
+
+    folders = " ".join(f"./plugins/{name}" for name in ("app", *offered_by_extras()))
+    raise MissingExtra(
+        "The command app needs the package adabay-app, which is not installed. "
+        f"In a checkout of adabay, run `pip install . {folders}`."
     )
-    values.add_argument("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="or evenly spaced values")
-    parser.add_argument("--points", type=int, metavar="N", help="how many values --range gives; by default 17")
-    _add_csv_and_json(parser, "a row for each value")
-    _add_computation(parser)
 
 
-def _add_scenario(parser: Any, purpose: str) -> None:
-    parser.add_argument("--scenario", metavar="NAME", help=f"{purpose}; by default alternative, or else the last")
-
-
-def _add_assume(parser: argparse.ArgumentParser, purpose: str) -> None:
-    parser.add_argument("--assume", action="append", metavar="KEY=VALUE", help=f"{purpose}; it may be repeated")
-
-
-def _add_csv_and_json(parser: argparse.ArgumentParser, rows: str) -> None:
-    parser.add_argument("--csv", nargs="?", const="-", metavar="PATH", help=f"write {rows}, or print it")
-    parser.add_argument("--force", action="store_true", help="overwrite PATH even if it is not a .csv file")
-    _add_json(parser)
-
-
-def _add_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a design file, in TOML or JSON")
-
-
-def _add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
-    parser.add_argument("-o", "--output", type=Path, metavar="PATH", help=purpose)
-    parser.add_argument("--force", action="store_true", help="overwrite it if it exists")
-
-
-def _add_json(parser: Any) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
-
-
-def _add_reading(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading the data", "These take the place of keys in the file's [data] table.")
-    for flag, metavar, purpose in (
-        ("--control", "LABEL", "the control arm's label"),
-        ("--treatment", "LABEL", "the treatment arm's label"),
-        ("--arm", "NAME=LABEL", "the label of any arm, by its name in the design; it may be repeated"),
-        ("--column", "ROLE=NAME", "the file's name for a column, such as arm=TRT01P, covariates=AGE or factors=SITE"),
-        ("--where", "COLUMN=VALUE", "keep only these rows; repeat it for more values or columns"),
-        ("--codes", "ROLE=VALUE:MEANING,...", "what a column's values stand for, such as event=1:0,2:1"),
-        ("--missing", "VALUE", "a further value that means missing, such as -999; it may be repeated"),
-        ("--not-missing", "VALUE", "a covariate's level that only looks missing, such as NA; it may be repeated"),
-    ):
-        group.add_argument(flag, action="append", metavar=metavar, help=purpose)
-    group.add_argument("--time-divisor", type=float, metavar="X", help="divide times by it: 30.4375 for days to months")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-    group.add_argument("--decimal", metavar="MARK", help="the decimal mark, if the file leaves it in doubt")
-    group.add_argument("--encoding", metavar="NAME", help="the encoding of the file's text, such as shift_jis")
-
-
-def _add_computation(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("computation", "These take the place of the file's [simulation] table.")
-    group.add_argument("--method", help="auto, exact or simulate")
-    group.add_argument("--n-trials", type=float, metavar="N", help="trials to simulate, such as 1e6")
-    group.add_argument("--seed", type=int, metavar="N", help="the seed; by default one is drawn and printed")
-    group.add_argument("--cores", type=int, metavar="N", help="threads to use; by default all cores")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+def _fail(message: str, _: argparse.Namespace) -> None:
+    raise PluginError(message)

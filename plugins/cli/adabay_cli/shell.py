@@ -1,18 +1,15 @@
 """Runs a command: results to standard output, all else to standard error, and no tracebacks for bad input."""
 
 import errno
-import importlib
-import importlib.util
 import os
 import sys
-import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from adabay_core import AdabayError, AdabayWarning
 
-from .parser import build_parser
+from .parser import parser_for
 from .streams import ReaderGone, checked_output, print_message
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
@@ -38,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError) and error.errno in _NO_SPACE:  # for a temporary file, say
             say(f"error: Cannot write {error.filename or 'a file'}: {error.strerror}. Free some space on the disk.")
             return 2
+        import traceback  # it is slow to load, and seldom needed
+
         traceback.print_exc()
         say("internal error: this is a fault in adabay, not in your input. Please report it, with the lines above.")
         return 70
@@ -52,9 +51,7 @@ def say(message: str) -> None:
 
 def _parse(words: list[str]) -> Any:
     """The arguments. With no command, the help is printed."""
-    # Other packages are imported only if their commands could be meant, or are to be listed.
-    is_own = words and words[0].isalpha() and importlib.util.find_spec(f".{words[0]}", __package__)
-    parser = build_parser(with_added=not is_own)
+    parser = parser_for(words)
     arguments = parser.parse_args(words)
     if arguments.command is None:
         parser.print_help()
@@ -73,7 +70,5 @@ def _run(arguments: Any) -> int:
 
     warnings.simplefilter("always", AdabayWarning)
     warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
-    # Each command's module is imported only now, so that --help needs no numerical library.
-    run = getattr(arguments, "run_added", None) or importlib.import_module(f".{arguments.command}", __package__).run
     with on_compile(lambda: say_once("compiling kernels; later runs reuse them, if a cache folder is writable")):
-        return run(arguments) or 0
+        return arguments.run_command(arguments) or 0
