@@ -36,23 +36,23 @@ _OTHER_JSON = (
 )
 
 
-def open_dataset_json(path: Path, stated_encoding: str | None = None) -> Table | None:
+def open_dataset_json(path: Path, encoding: str | None = None) -> Table | None:
     """The table in a Dataset-JSON file, or None if the file is not JSON."""
     with _naming():
         if not path.is_file():
             return None
         with UnpackedFile(path) as file:
             start = file.read(4096) or b""
-        encoding: str = json.detect_encoding(start)
-        if stated_encoding and encoding == "utf-8":  # which is only what is assumed when there is no mark
-            encoding = stated_encoding
-        if not _START.match(start.decode(encoding, errors="replace")) or not start.strip():
+        codec: str = json.detect_encoding(start)
+        if encoding and codec == "utf-8":  # which is only what is assumed when there is no mark
+            codec = encoding
+        if not _START.match(start.decode(codec, errors="replace")) or not start.strip():
             return None
-        columns, records = _describe(path, encoding)
+        columns, records = _describe(path, codec)
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         check_cells(records * len(positions))
-        with _naming(), contextlib.closing(_parts(path, encoding)) as parts:
+        with _naming(), contextlib.closing(_parts(path, codec)) as parts:
             rows = (row for key, value in parts if key == "rows" for row in value)
             yield from _batches(rows, columns, records, positions)
 

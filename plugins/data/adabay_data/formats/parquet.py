@@ -9,13 +9,16 @@ import polars as pl
 from adabay_core import InputError
 
 from .frames import columns_at, in_batches, load_collected
+from .stored import starts_with
 from .table import Table
 
-PARQUET = b"PAR1"
+_SIGNATURE = b"PAR1"
 
 
-def open_parquet(path: Path, encoding: str | None = None) -> Table:
-    """The table of a file that begins with ``PARQUET``."""
+def open_parquet(path: Path, encoding: str | None = None) -> Table | None:
+    """The table of a Parquet file, or None if the file does not start as one does."""
+    if not starts_with(path, _SIGNATURE):
+        return None
     with _naming_damage():
         query = pl.scan_parquet(path.resolve(), glob=False, hive_partitioning=False)
         header, rows = query.collect_schema().names(), query.select(pl.len()).collect().item()

@@ -7,6 +7,7 @@ from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 import polars as pl
 
@@ -66,7 +67,7 @@ def open_statistical(path: Path, encoding: str | None = None) -> Table | None:
     for form in (_TRANSPORT, _SAS, _STATA, _SPSS, _PORTABLE):
         if re.match(form.signature, start, re.DOTALL):
             with _naming(form):
-                return _open(path.absolute(), form, encoding)
+                return attrs.evolve(_open(path.absolute(), form, encoding), has_nulls=True)
     return None
 
 

@@ -28,6 +28,8 @@ class StoredFile:
                 status = os.fstat(file.fileno())
                 regular = stat.S_ISREG(status.st_mode) and _is_at(real := path.resolve(), status)
                 self.path = real if regular else self._copy(file)
+            if regular and self.suffix and real.name != path.name:
+                self.path = path.absolute()  # a format may go by the name, which a link's target need not share
             size = self.path.stat().st_size
             with self.path.open("rb") as file:
                 self.start = file.read(1024)
@@ -37,7 +39,7 @@ class StoredFile:
             raise InputError(f"The data file has {size:,} bytes; the limit is {MAX_BYTES // 10**9} GB.")
 
     def _copy(self, pipe: BinaryIO) -> Path:
-        with tempfile.NamedTemporaryFile(prefix="adabay-", delete=False) as copy:
+        with tempfile.NamedTemporaryFile(prefix="adabay-", suffix=self.suffix, delete=False) as copy:
             weakref.finalize(self, Path(copy.name).unlink, missing_ok=True)
             while copy.tell() <= MAX_BYTES and (block := pipe.read(_BLOCK)):
                 copy.write(block)
@@ -61,6 +63,15 @@ class StoredFile:
 def _is_at(path: Path, status: os.stat_result) -> bool:
     """False of a redirected file that has no name to be opened by again, such as a shell's here-document."""
     return path.parent != Path("/dev/fd") and path.exists() and os.path.samestat(path.stat(), status)
+
+
+def starts_with(path: Path, *signatures: bytes) -> bool:
+    """Whether a file's first bytes are any of these."""
+    try:
+        with path.open("rb") as file:
+            return file.read(max(map(len, signatures))).startswith(signatures)
+    except OSError as error:
+        raise unreadable(error) from None
 
 
 def unreadable(error: OSError) -> InputError:

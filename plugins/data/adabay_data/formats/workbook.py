@@ -12,6 +12,7 @@ from adabay_core.faces.basics import Argument, canonical, show
 
 from .sheets.kinds import sheets_of
 from .sheets.sheet import CALCULATED, CELLS, MAX_COLUMNS, NO_RESULT, PLACEHOLDER, Sheet, damaged, is_filled
+from .stored import starts_with
 from .table import FITS, HEADER_WITHIN, ROW, HeaderScore, Table, stored_of, text_of
 
 
@@ -21,8 +22,14 @@ class _Header(NamedTuple):
     names: list[str]
 
 
-def open_workbook(path: Path, score: HeaderScore, sheet: str | None) -> Table:
-    """The named sheet or, of the visible sheets, the one whose header fits."""
+#: The first bytes of xlsx, xlsb and ods, and those of xls.
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def open_workbook(path: Path, score: HeaderScore, sheet: str | None) -> Table | None:
+    """The named sheet or, of the visible sheets, the one whose header fits. None if the file is no archive."""
+    if not starts_with(path, _ZIP, _COMPOUND_FILE):
+        return None
     sheets = sheets_of(path, sheet)
     if sheet is None:
         chosen, header = _fitting_sheet(sheets, score)
