@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import runpy
 import sys
 import tempfile
 import warnings
@@ -14,12 +13,15 @@ from typing import Any
 import attrs
 
 import adabay_core as ab
+from adabay_core.cli import main
 
 QUICK_TRIALS = 2_000
 #: For a simulated design whose file gives no seed, so that the page, its script and its report agree.
 SEED = 1
 # A scenario with less power than this may lie on the wrong side of the null.
 _NO_POWER = 0.5
+# The command line's status after Ctrl-C.
+_INTERRUPTED = 130
 
 
 @contextlib.contextmanager
@@ -129,15 +131,14 @@ class _Messages(io.TextIOBase):
 
 def _command(*arguments: str) -> tuple[int, str]:
     """Run a command in this process. Give its status, which is 0 or 1, and what it printed."""
-    printed, messages, status, before = io.StringIO(), _Messages(), 0, sys.argv
-    sys.argv = ["adabay", *arguments]
+    printed, messages = io.StringIO(), _Messages()
     try:
         with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(messages):
-            runpy.run_module("adabay_core", run_name="__main__")
-    except SystemExit as stop:
+            status = main(arguments)
+    except SystemExit as stop:  # the parser's way of refusing its arguments
         status = int(stop.code or 0)
-    finally:
-        sys.argv = before
+    if status == _INTERRUPTED:
+        raise KeyboardInterrupt
     if status > 1:
         message = messages.said[-1].removeprefix("error: ") if messages.said else "The command failed."
         raise (ab.InputError if status == 2 else ab.AdabayError)(message)

@@ -104,6 +104,15 @@ def test_a_cancelled_simulation_really_stops():
     asyncio.run(cancel())
 
 
+def test_ctrl_c_during_a_command_reaches_the_caller(monkeypatch):
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("adabay_cli.init.run", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        jobs.starter("binary")
+
+
 def test_a_worker_that_dies_is_reported_and_replaced():
     with pytest.raises(ab.AdabayError, match="ended early"):
         asyncio.run(work.run(os._exit, 1))
