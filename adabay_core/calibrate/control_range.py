@@ -17,6 +17,8 @@ from ..workers.settings import Settings
 
 # Each null slows the search, so a round adds no more than this many from each curve.
 _MOST_ADDED = 3
+# Where peaks cost too much to find, the range is held at no fewer points than this.
+_RANGE_POINTS = 5
 
 
 @attrs.frozen
@@ -37,6 +39,19 @@ class ControlRange:
         """Whether a null's control value lies in the range."""
         control = null.truth.parameter.get("c")
         return isinstance(control, float) and self.low <= control <= self.high
+
+    def parts(self, stopping: StoppingRule) -> list[tuple[NullBoundary, tuple[float, float]]]:
+        """Each null boundary, with the ends of the range on it."""
+        boundaries = NullBoundary.through(stopping, self.nulls) or NullBoundary.all_of(stopping, {})
+        return list(feasible_parts(boundaries, (self.low, self.high)))
+
+    def spread(self, stopping: StoppingRule) -> list[Scenario]:
+        """Global nulls across the range."""
+        return [
+            boundary.scenario(float(x))
+            for boundary, ends in self.parts(stopping)
+            for x in boundary.simulated_points(*ends, _RANGE_POINTS)
+        ]
 
     def check(
         self, stopping: StoppingRule, target: float, settings: Settings

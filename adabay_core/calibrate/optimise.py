@@ -5,32 +5,32 @@ from typing import Any, Literal
 
 import attrs
 
-from ..base import entry_points
 from ..base.arrays import Numbers
-from ..base.cautions import caution, gathered_warnings
+from ..base.cautions import gathered_warnings
 from ..base.checks import POSITIVE, PROBABILITY, choose, context, is_list, public
 from ..base.errors import InputError
 from ..engine.method import exactly_or_else
 from ..engine.needs import Needs
 from ..engine.result.characteristics import OperatingCharacteristics
-from ..engine.result.text import notes_of
+from ..engine.shortcuts.exact.recursion import require_exact
+from ..engine.shortcuts.probe import require_planned_sizes
 from ..inputs.accrual import AccrualLike
-from ..inputs.cautions import cautions_about
 from ..inputs.decision import Decision, DecisionLike
 from ..inputs.design import Design, DesignLike
 from ..inputs.plan import Plan
 from ..inputs.prior import PriorLike
 from ..inputs.scenario import Effect, Scenario, as_scenario
 from ..rules.stopping import StoppingRule
+from ..workers.progress import counter
 from ..workers.settings import Executor, Method, Settings
+from .confirm import answer
 from .control_range import ControlRange
-from .enrolment import unspent_error
-from .search_problem import VARIABLES, Answer, SearchProblem, Variable
+from .search_problem import VARIABLES, SearchProblem, Variable
 from .shapes import Shape, read_shape
 from .simulated.goals import ANY, describe_error, describe_power, family_wise_error, power_of, read_power
-from .simulated.search import answer_by_simulation
-from .targets import Expectation, Targets, confirmed_by, describe_winner, distinct, read_minimise
-from .winner_checks import nearby_controls, off_boundary, powerless_alternative
+from .simulated.search import check_arms
+from .targets import Expectation, Targets, describe_winner, read_minimise
+from .winner_notes import notes_on, unheld_partial_null
 
 
 @attrs.frozen(repr=False, kw_only=True)
@@ -178,71 +178,38 @@ def optimise_design(
         PROBABILITY.check("null_weight", null_weight),
         None if max_size is None else POSITIVE.check("max_size", max_size),
         None if control is None else ControlRange.read(control, StoppingRule(plan), scenarios[:-1]),
+        settings,
+        Needs.of(StoppingRule(plan), scenarios),
     )
-    power = read_power(power, plan.design.trial_arms, targets)
-    needs = Needs.of(StoppingRule(plan), scenarios)
-
-    def simulated(_: list[str]) -> OptimisedDesign:
-        drawn = attrs.evolve(settings, method="simulate")
-        # A cache's looks must not depend on the last one.
-        moves_looks = plan.design.description.schedule.name == "enrolled_per_look" and problem.vary & {
-            "sample_size",
-            "timing",
-        }
-        if needs.can_use_caches and not moves_looks:
-            return _result(problem, drawn, exact=False)
-        return _result_by_simulation(problem, power, drawn, needs)
-
-    return exactly_or_else(needs, settings, lambda: _result(problem, settings, exact=True), simulated)
+    problem = attrs.evolve(problem, power_kind=read_power(power, plan.design.trial_arms, targets))
+    return exactly_or_else(
+        problem.needs,
+        settings,
+        lambda: _result(attrs.evolve(problem, exact=True)),
+        lambda _: _result(attrs.evolve(problem, settings=attrs.evolve(settings, method="simulate"))),
+    )
 
 
 @gathered_warnings()
-def _result(problem: SearchProblem, settings: Settings, exact: bool) -> OptimisedDesign:
-    """The answer, with all that should be said of it."""
-    found, targets = entry_points.load(entry_points.SEARCHES, "optimiser")(problem, settings, exact), problem.targets
-    stopping, nulls, control = found.stopping, problem.scenarios[:-1], problem.control
-    # Only the template can hold a slip of the user's. A lax threshold that the search chose is none.
-    notes = [*found.notes, *cautions_about(problem.plan, problem.scenarios)]
-    if missed := targets.misses([found.worst], found.alternative):
-        remedy = "Search a narrower control range, or try another shape" if exact else "Use more trials"
-        how = confirmed_by(found.worst)
-        notes.append(caution(f"The design misses a target when confirmed {how}: {' and '.join(missed)}. {remedy}."))
-    if targets.power is None:
-        notes += powerless_alternative(stopping.plan, problem.scenarios[-1])
-    if control is None:
-        misplaced = off_boundary(stopping, nulls, found.nulls, targets.alpha, found.settings)
-        notes += misplaced or nearby_controls(stopping, nulls, targets.alpha, exact, found.settings)
-    else:
-        notes.append(
-            f"The type I error was checked at control values from {control.low:.4g} to {control.high:.4g}. The null "
-            "that is shown has the largest."
-        )
-        outside = [(null, oc) for null, oc in zip(nulls, found.nulls, strict=True) if not control.covers(null)]
-        notes += off_boundary(stopping, [x[0] for x in outside], [x[1] for x in outside], targets.alpha, found.settings)
-    return _optimised(problem, found, missed, notes)
-
-
-@gathered_warnings()
-def _result_by_simulation(problem: SearchProblem, power: str, settings: Settings, needs: Needs) -> OptimisedDesign:
-    found, missed = answer_by_simulation(problem, power, settings, needs)
-    return _optimised(problem, found, missed, [*found.notes, *cautions_about(problem.plan, problem.scenarios)], power)
-
-
-def _optimised(
-    problem: SearchProblem, found: Answer, missed: Sequence[str], notes: Sequence[str], power: str = ANY
-) -> OptimisedDesign:
-    if problem.holds_error_by_enrolment and problem.targets.power is None:
-        notes = [*notes, *unspent_error(problem.plan, found.stopping.plan)]
+def _result(problem: SearchProblem) -> OptimisedDesign:
+    if problem.exact:
+        require_exact(stopping := StoppingRule(problem.plan))
+        require_planned_sizes(stopping, problem.scenarios[0].truth)
+    elif problem.needs.follows_arms:
+        check_arms(problem)
+    with counter(problem.settings, "Searching") as tick:
+        found = answer(attrs.evolve(problem, tick=tick))
+    partial_null = unheld_partial_null(problem, found) if problem.simulates_afresh else None
     return OptimisedDesign(
         design=found.stopping.plan.design,
         decision=found.stopping.plan.decision,
-        power_kind=power,
-        partial_null=found.partial_null,
+        power_kind=problem.power_kind,
+        partial_null=partial_null,
         oc_h0=found.worst,
         oc_h1=found.alternative,
         oc_nulls=found.nulls,
-        meets_targets=not missed,
-        notes=distinct([*notes, *notes_of([found.worst, *found.nulls, found.alternative])]),
+        meets_targets=not found.missed,
+        notes=notes_on(problem, found, partial_null),
     )
 
 

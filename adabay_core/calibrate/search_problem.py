@@ -1,20 +1,19 @@
-"""A checked search, and what answers it."""
+"""A checked search, and the aim of each of its rounds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any, Literal, get_args
 
 import attrs
-import numpy as np
 
 from ..base.checks import show
 from ..base.errors import InputError
 from ..display.numbers import with_article
-from ..engine.result.characteristics import OperatingCharacteristics
+from ..engine.needs import Needs
 from ..evaluate.null_boundary import is_within
 from ..inputs.plan import Plan
 from ..inputs.scenario import Scenario, true_effect
-from ..rules.stopping import StoppingRule
 from ..workers.settings import Settings
 from .control_range import ControlRange
 from .targets import Targets
@@ -22,27 +21,31 @@ from .tied_futility import can_tie, mirrors
 
 Variable = Literal["efficacy", "futility", "stop_enrolment", "sample_size", "timing"]
 VARIABLES = get_args(Variable)
-#: A simulated search aims this many standard errors inside each target, which is 95% confidence. If fresh
-#: trials then miss a target, it goes on to the next margin.
-MARGINS = (1.645, 2.6, 3.6)
 
 
 @attrs.frozen
-class Answer:
-    """A design with its confirmation, and the settings of that. ``worst`` is the null with the largest error."""
+class Aim(Targets):
+    """What one round asks for: a type I error of at most ``alpha`` under each of ``effect_null``, and ``power``.
 
-    stopping: StoppingRule
-    nulls: tuple[OperatingCharacteristics, ...]
-    worst: OperatingCharacteristics
-    alternative: OperatingCharacteristics
-    settings: Settings
-    notes: Sequence[str]
-    partial_null: OperatingCharacteristics | None = None
+    These lie a little inside the user's targets. The nulls are the user's, and then any from the control range.
+    """
+
+    nulls: tuple[Scenario, ...]
+    is_last: bool
+
+    @property
+    def effect_null(self) -> list[dict[str, Any]]:
+        """The nulls, as ``evaluate_design`` takes them."""
+        return [dict(null.values) for null in self.nulls]
 
 
 @attrs.frozen
 class SearchProblem:
-    """The arguments of a search. The scenarios are the nulls and, last, the alternative."""
+    """The checked arguments of ``optimise_design``. The scenarios are the nulls and, last, the alternative.
+
+    Any strategy may read ``design``, ``prior``, ``decision``, ``accrual``, ``effect_alt``, ``vary``, ``shape``,
+    ``minimise``, ``null_weight``, ``max_size``, ``power_kind``, ``exact`` and ``options``. The rest is private.
+    """
 
     plan: Plan
     scenarios: Sequence[Scenario]
@@ -53,6 +56,37 @@ class SearchProblem:
     null_weight: float
     max_size: float | None
     control: ControlRange | None
+    settings: Settings
+    needs: Needs
+    power_kind: str = "any"
+    #: Whether a candidate is confirmed by exact sums, and not on fresh trials.
+    exact: bool = False
+    #: Counts an evaluation in the display of progress.
+    tick: Callable[[], object] = lambda: None
+
+    design = property(attrgetter("plan.design"))
+    prior = property(attrgetter("plan.prior"))
+    decision = property(attrgetter("plan.decision"))
+    accrual = property(attrgetter("plan.accrual"))
+
+    @property
+    def effect_alt(self) -> dict[str, Any]:
+        """The alternative, as ``evaluate_design`` takes it."""
+        return dict(self.scenarios[-1].values)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords with which ``evaluate_design`` computes as the user asked, on the search's own trials."""
+        names = ("cores",) if self.exact else ("method", "n_trials", "seed", "cores", "executor")
+        return {name: getattr(self.settings, name) for name in names} | {"progress": False}
+
+    @property
+    def simulates_afresh(self) -> bool:
+        """Whether each candidate needs a simulation of its own, since neither sums nor cached trials serve."""
+        # A cache's looks must not depend on the last one.
+        by_enrolment = self.plan.design.description.schedule.name == "enrolled_per_look"
+        moves_looks = by_enrolment and bool(self.vary & {"sample_size", "timing"})
+        return not self.exact and (moves_looks or not self.needs.can_use_caches)
 
     def __attrs_post_init__(self) -> None:
         """Refuse settings that contradict each other, or that the search would have to ignore."""
@@ -164,12 +198,3 @@ class SearchProblem:
                 f"{null}, so "
                 "no design has the power. Check whether they are swapped, and check the design's alternative."
             )
-
-    def inside(self, margin: float, n_trials: int) -> Targets:
-        """The targets, less some standard errors and a little for rounding."""
-
-        def room(p: float) -> float:
-            return min(margin * float(np.sqrt(p * (1 - p) / n_trials)), min(p, 1 - p) / 2) + 1e-11
-
-        alpha, power = self.targets.alpha, self.targets.power
-        return Targets(alpha - room(alpha), None if power is None else power + room(power))

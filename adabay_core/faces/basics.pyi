@@ -49,7 +49,6 @@ from ..base.spelling import shell_word as shell_word
 from ..base.spelling import spelling as spelling
 from ..workers.blas import blas_threads as blas_threads
 from ..workers.blas import one_blas_thread as one_blas_thread
-from ..workers.progress import counter as counter
 from ..workers.progress import with_progress as with_progress
 from ..workers.settings import DEFAULT_TRIALS as DEFAULT_TRIALS
 from ..workers.settings import Executor as Executor

@@ -5,8 +5,7 @@ from ..calibrate.cached_trials import signed_level as signed_level
 from ..calibrate.enrolment import cannot_hold as cannot_hold
 from ..calibrate.grid.calibrate import refuse_stop_enrolment as refuse_stop_enrolment
 from ..calibrate.least_feasible import least_feasible as least_feasible
-from ..calibrate.search_problem import MARGINS as MARGINS
-from ..calibrate.search_problem import Answer as Answer
+from ..calibrate.search_problem import Aim as Aim
 from ..calibrate.search_problem import SearchProblem as SearchProblem
 from ..calibrate.shapes import nominal as nominal
 from ..calibrate.simulated.goals import ALL as ALL

@@ -35,9 +35,7 @@ from ..engine.shortcuts.exact.lattice import trimmed as trimmed
 from ..engine.shortcuts.exact.recursion import TRUNCATION as TRUNCATION
 from ..engine.shortcuts.exact.recursion import Recursion as Recursion
 from ..engine.shortcuts.exact.recursion import TooLarge as TooLarge
-from ..engine.shortcuts.exact.recursion import require_exact as require_exact
 from ..engine.shortcuts.exact.recursion import total_distribution as total_distribution
-from ..engine.shortcuts.probe import require_planned_sizes as require_planned_sizes
 from ..models.cells import Cell as Cell
 from ..models.choice import model_of as model_of
 from ..models.data import Data as Data

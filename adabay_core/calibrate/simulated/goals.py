@@ -26,7 +26,7 @@ class Figure(NamedTuple):
 
     def in_full(self) -> str:
         """With enough digits to compare it with a target."""
-        return f"{self.value:.5f} (standard error {self.error:.5f})"
+        return f"{self.value:.5f}" + (f" (standard error {self.error:.5f})" if self.error else "")
 
 
 def read_power(value: Any, arms: Arms, targets: Targets) -> str:
@@ -49,6 +49,11 @@ def family_wise_error(oc: OperatingCharacteristics) -> Figure:
     return Figure(*larger_error(oc))
 
 
+def error_of(oc: OperatingCharacteristics, by_arm: bool) -> Figure:
+    """The figure that the type I target concerns."""
+    return family_wise_error(oc) if by_arm else Figure(oc.alpha, oc.standard_error["alpha"])
+
+
 def power_of(oc: OperatingCharacteristics, power: str) -> Figure:
     """The power of this kind, as run."""
     if power in (ANY, ALL):
@@ -63,9 +68,9 @@ def power_in_words(power: str) -> str:
     return {ANY: "any arm", ALL: "every truly better arm"}.get(power, f"arm {show(power)}") + " succeeds"
 
 
-def misses(targets: Targets, error: Figure, power: Figure, error_name: str) -> list[str]:
+def misses(targets: Targets, error: Figure, power: Figure, by_arm: bool) -> list[str]:
     """Each target that these figures miss, in words."""
-    missed = []
+    missed, error_name = [], "family-wise error" if by_arm else "type I error"
     if error.value > targets.alpha:
         missed.append(f"its {error_name} is {error.in_full()}, above alpha_target = {targets.alpha:g}")
     if targets.power is not None and power.value < targets.power:

@@ -6,7 +6,6 @@ import attrs
 
 from ...engine.method import tally_as_run, without_non_binding
 from ...engine.needs import Needs
-from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.from_tally import characteristics
 from ...engine.tally import Tally
 from ...inputs.plan import Plan
@@ -14,7 +13,7 @@ from ...inputs.scenario import Scenario
 from ...rules.stopping import StoppingRule
 from ...rules.verdicts import OUTCOMES
 from ...workers.settings import Settings
-from .goals import ALL, ANY, Figure, family_wise_error
+from .goals import ALL, ANY
 
 
 class Runs:
@@ -31,12 +30,8 @@ class Runs:
         self._tallies: dict[tuple[Plan, int, int], Tally] = {}
         self._stopping: StoppingRule | None = None
 
-    def error_of(self, oc: OperatingCharacteristics) -> Figure:
-        """The figure of a full evaluation that the type I target concerns."""
-        return family_wise_error(oc) if self._needs.follows_arms else Figure(oc.alpha, oc.standard_error["alpha"])
-
     def error(self, plan: Plan, null: int, as_run: bool, n: int) -> float:
-        """That error under one null, as run or else with non-binding rules ignored."""
+        """The error that the type I target concerns, under one null, as run or else with non-binding rules ignored."""
         if self._needs.follows_arms:
             return float(self._tally(plan if as_run else without_non_binding(plan), null, n).false_success.sum() / n)
         tally = self._tally(plan, null, n)

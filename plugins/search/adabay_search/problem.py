@@ -1,4 +1,4 @@
-"""A search's question: which figures a point has, and the best point seen that meets the targets."""
+"""The numerical problem of one round: which figures a point has, and the best point seen that meets the targets."""
 
 import functools
 from collections.abc import Callable

@@ -3,7 +3,9 @@
 Where it can, a normal stand-in finds the optimum (see ``free_shape``). Otherwise the surface itself is descended.
 """
 
+import functools
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -49,33 +51,49 @@ class Solver:
         self.notes: list[str] = []
 
     def solve(self) -> None:
-        """Run the whole search."""
-        problem, space = self._problem, self._space
-        schedule = space.base.design.schedule
-        if problem.targets.power is None:
-            problem.record(problem.spend(self._first_guess(schedule), schedule), schedule)
-            return
-        if (notes := search_tables(problem, self._max_size)) is not None:
-            self.notes = notes
-            return
-        theta, schedule = self._start(self._steps.snap(schedule) if self._moves else schedule)
-        if isinstance(problem.surface, ExactSurface) and self._suits_stand_in(schedule):
-            with one_blas_thread():
-                self._solve_by_stand_in(problem.surface, theta, schedule)
-            if problem.best is not None:
+        """Run each search that applies, in order, until one says that its answer is final."""
+        problem, space, surface = self._problem, self._space, self._problem.surface
+        searches: list[tuple[Callable[[], bool], Callable[[], bool | None]]] = [
+            (lambda: problem.targets.power is None, self._spend_only),
+            (lambda: space.base.design.trial_arms.is_single, self._search_tables),
+            (self._suits_stand_in, self._solve_by_stand_in),
+            (lambda: True, self._descend),
+            (self._is_small, lambda: search_small_trial(problem, self._steps) and problem.best is not None),
+            (lambda: space.can_trade, self._descend_at_whole_sizes),
+            (lambda: space.can_trade and surface.stepped, self._restart_nearby),
+            (lambda: space.can_trade and surface.stepped and "timing" in space.vary, self._shift_looks),
+        ]
+        for applies, run in searches:
+            if applies() and run():
                 return
-        theta = problem.spend(self._activate_futility(theta, schedule), schedule, rough=True)
-        sizes = np.array(schedule, dtype=float)
-        if len(theta) > space.n_efficacy or space.per_look or "timing" in space.vary:
-            theta, sizes = Descent(problem, theta, schedule, self._coarse_steps(schedule)).run()
-        self._finish(theta, sizes)
 
-    def _suits_stand_in(self, schedule: LookSizes) -> bool:
+    @functools.cached_property
+    def _point(self) -> tuple[Array, LookSizes]:
+        """The thresholds and schedule from which the next search sets out. A descent moves them."""
+        schedule = self._space.base.design.schedule
+        return self._start(self._steps.snap(schedule) if self._moves else schedule)
+
+    def _spend_only(self) -> bool:
+        problem, schedule = self._problem, self._space.base.design.schedule
+        problem.record(problem.spend(self._first_guess(schedule), schedule), schedule)
+        return True
+
+    def _search_tables(self) -> bool:
+        notes = search_tables(self._problem, self._max_size)
+        self.notes = notes or []
+        return notes is not None
+
+    def _is_small(self) -> bool:
+        start = self._problem.best or self._problem.most_powerful
+        return start is not None and is_small(self._problem, start.plan.design.schedule)
+
+    def _suits_stand_in(self) -> bool:
         """Whether each varied threshold alone sets one boundary, and no more thorough search serves."""
         problem, space, rules = self._problem, self._space, self._space.base.rules
-        if not (space.per_look and space.can_trade) or problem.minimise_max_size:
+        schedule = self._point[1]
+        if not (isinstance(problem.surface, ExactSurface) and space.per_look and space.can_trade):
             return False
-        if any(rules.equivalence) or any(rules.stop_enrolment):
+        if problem.minimise_max_size or any(rules.equivalence) or any(rules.stop_enrolment):
             return False
         if rules.has_interval_aim and not problem.surface.stepped:  # only a polish can make up for a rough stand-in
             return False
@@ -85,34 +103,39 @@ class Solver:
             return False
         return len(schedule) > _FEW_LOOKS or not is_small(problem, schedule)
 
-    def _solve_by_stand_in(self, surface: ExactSurface, theta: Array, schedule: LookSizes) -> None:
-        problem, steps = self._problem, self._steps if self._moves else None
-        optima = smooth_optima(problem, surface, theta, schedule, steps)
-        for theta, schedule, derivatives in optima:
-            if not (surface.stepped and polish(problem, surface, theta, schedule, steps)):
-                self._meet_targets(theta, schedule, derivatives=derivatives)
-        if problem.best is None and self._sized:
-            self._search_size(theta, np.array(schedule, dtype=float), derivatives)
+    def _solve_by_stand_in(self) -> bool:
+        problem, surface, steps = self._problem, self._problem.surface, self._steps if self._moves else None
+        assert isinstance(surface, ExactSurface)
+        with one_blas_thread():
+            for theta, schedule, derivatives in smooth_optima(problem, surface, *self._point, steps):
+                if not (surface.stepped and polish(problem, surface, theta, schedule, steps)):
+                    self._meet_targets(theta, schedule, derivatives=derivatives)
+            if problem.best is None and self._sized:
+                self._search_size(theta, np.array(schedule, dtype=float), derivatives)
+        return problem.best is not None
 
-    def _finish(self, theta: Array, sizes: Array) -> None:
-        """From near the optimum to the best design that truly meets the targets."""
-        problem = self._problem
-        schedule = self._steps.snap(sizes) if self._moves else self._space.base.design.schedule
+    def _descend(self) -> None:
+        """Follow the surface to near its optimum, and from there to a design that truly meets the targets."""
+        problem, space, (theta, schedule) = self._problem, self._space, self._point
+        theta = problem.spend(self._activate_futility(theta, schedule), schedule, rough=True)
+        sizes = np.array(schedule, dtype=float)
+        if len(theta) > space.n_efficacy or space.per_look or "timing" in space.vary:
+            theta, sizes = Descent(problem, theta, schedule, self._coarse_steps(schedule)).run()
+        schedule = self._steps.snap(sizes) if self._moves else space.base.design.schedule
         if self._sized:
             schedule = self._search_size(theta, sizes)
         else:
             self._meet_targets(theta, schedule)
-        searched = search_small_trial(problem, self._steps)
-        if not self._space.can_trade or (searched and problem.best is not None):
-            return
+        self._point = theta, schedule
+
+    def _descend_at_whole_sizes(self) -> None:
+        problem, (theta, schedule) = self._problem, self._point
         if problem.best is None:
             theta = Descent(problem, theta, schedule).run(most_powerful=True)[0]
             self._meet_targets(theta, schedule)
         if problem.best is not None and self._moves:
             self._meet_targets(Descent(problem, problem.best.theta, schedule).run()[0], schedule)
-        if problem.surface.stepped:
-            self._restart_nearby(theta, schedule)
-            self._shift_looks()
+        self._point = theta, schedule
 
     def _steps_near(self, size: float) -> SizeSteps:
         return SizeSteps.of(self._space.base, self._max_size, not self._sized, size)
@@ -244,9 +267,9 @@ class Solver:
                 misses += 1
         return max(tried, key=lambda item: item[-1]) if problem.best is None else problem.best.plan.design.schedule
 
-    def _restart_nearby(self, theta: Array, schedule: LookSizes) -> None:
+    def _restart_nearby(self) -> None:
         """Try points near the best that, to first order, just meet both targets. Some fall on a luckier step."""
-        problem, rng = self._problem, np.random.default_rng(0)
+        problem, rng, (theta, schedule) = self._problem, np.random.default_rng(0), self._point
         derivatives = slopes(problem, (problem.best.theta if problem.best else theta), schedule)
         for turn in range(_RESTARTS):
             centre = problem.best or problem.most_powerful
@@ -266,7 +289,7 @@ class Solver:
     def _shift_looks(self) -> None:
         """Try schedules near the best. In a small trial, some sizes suit the lattice much better than others."""
         problem, rng = self._problem, np.random.default_rng(0)
-        if "timing" not in self._space.vary or problem.best is None:
+        if problem.best is None:
             return
         for _ in range(_OTHER_SCHEDULES):
             sizes = np.array(problem.best.plan.design.schedule, dtype=float)

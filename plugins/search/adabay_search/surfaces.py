@@ -20,8 +20,6 @@ from adabay_core.faces.engine import (
     StoppingRule,
     fill_cache,
     model_of,
-    require_exact,
-    require_planned_sizes,
     stops_by_size,
 )
 from adabay_core.faces.inputs import SIDES, Condition, Plan, Scenario, kernel, timeline
@@ -50,8 +48,6 @@ class ExactSurface:
 
     def __init__(self, plan: Plan, scenarios: Sequence[Scenario], cost: str, settings: Settings) -> None:
         self._first, self.scenarios, self.cost, self.cores = StoppingRule(plan), scenarios, cost, settings.cores
-        require_exact(self._first)
-        require_planned_sizes(self._first, scenarios[0].truth)
         staircase = self._first.model.staircase
         #: Whether the sharp surface moves in steps.
         self.stepped = staircase is not None and staircase.discrete
