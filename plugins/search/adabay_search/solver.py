@@ -33,7 +33,7 @@ _RESTARTS, _RESTART_SPREAD, _SMALLER_SIZES = 40, 0.06, 12
 _OTHER_SCHEDULES, _SMALL_TRIAL = 40, 200
 # The power that a design aims to have to spare, on the probit scale. A stepped surface cannot be aimed so finely.
 _SPARE_POWER = {False: 3e-5, True: 2e-3}
-# With no more looks than this, a small trial's own search does better than a stand-in and its polish.
+# With no more looks than this, a small trial also has a search of its own, which often beats the normal surrogate.
 _FEW_LOOKS = 4
 # A template that is too large to sum is divided by this until it is not.
 _SHRINK = 100
@@ -49,6 +49,8 @@ class Solver:
         self._moves = self._sized or "timing" in self._space.vary
         #: What should be said of the answer.
         self.notes: list[str] = []
+        #: The normal surrogate's design of a small trial, which the later searches must beat.
+        self._rival: Point | None = None
 
     def solve(self) -> None:
         """Run each search that applies, in order, until one says that its answer is final."""
@@ -65,7 +67,9 @@ class Solver:
         ]
         for applies, run in searches:
             if applies() and run():
-                return
+                break
+        if self._rival is not None and (problem.best is None or self._rival.rank < problem.best.rank):
+            problem.best = self._rival
 
     @functools.cached_property
     def _point(self) -> tuple[Array, LookSizes]:
@@ -88,7 +92,7 @@ class Solver:
         return start is not None and is_small(self._problem, start.plan.design.schedule)
 
     def _suits_stand_in(self) -> bool:
-        """Whether each varied threshold alone sets one boundary, and no more thorough search serves."""
+        """Whether each varied threshold alone sets one boundary."""
         problem, space, rules = self._problem, self._space, self._space.base.rules
         schedule = self._point[1]
         if not (isinstance(problem.surface, ExactSurface) and space.per_look and space.can_trade):
@@ -99,9 +103,7 @@ class Solver:
             return False
         if isinstance(self._steps.unit, int) and schedule[-1] > MAX_SIZE / 10:  # a stand-in tries larger trials
             return False
-        if any(len(getattr(rules, side)[look]) > 1 for side, look in space.varied):
-            return False
-        return len(schedule) > _FEW_LOOKS or not is_small(problem, schedule)
+        return all(len(getattr(rules, side)[look]) == 1 for side, look in space.varied)
 
     def _solve_by_stand_in(self) -> bool:
         problem, surface, steps = self._problem, self._problem.surface, self._steps if self._moves else None
@@ -112,6 +114,9 @@ class Solver:
                     self._meet_targets(theta, schedule, derivatives=derivatives)
             if problem.best is None and self._sized:
                 self._search_size(theta, np.array(schedule, dtype=float), derivatives)
+        if len(self._point[1]) <= _FEW_LOOKS and is_small(problem, self._point[1]):
+            # Either search may win, and a walk from this design often ends dearer than one from a fresh start.
+            self._rival, problem.best, problem.most_powerful = problem.best, None, None
         return problem.best is not None
 
     def _descend(self) -> None:

@@ -138,6 +138,16 @@ def test_a_third_look_improves_on_the_best_design_with_two():
     assert search([0.2], (0.2, 0.5), 0.1, 0.8, None, looks=[10, 20, 40])[1] < 29.5
 
 
+@ignore_overlap
+def test_a_small_trial_is_no_dearer_than_without_its_own_search(monkeypatch):
+    case = [0.2], (0.2, 0.45), 0.05, 0.8, None
+    options = {"looks": [30, 60, 90], "futility": "varied", "binding": True, "null_weight": 0.5}
+    monkeypatch.setattr("adabay_search.small_trials.search._MOVES", 20)  # however poorly its walk does
+    cost = search(*case, **options)[1]
+    monkeypatch.setattr("adabay_search.solver.is_small", lambda *_: False)
+    assert cost <= search(*case, **options)[1] < 53.43
+
+
 def test_a_small_count_trial_is_as_good_as_a_dense_grid_of_thresholds():
     design, prior = {"endpoint": "count", "exposure_per_look": [12, 26]}, dict.fromkeys("ct", ab.Gamma(0.5, 0.001))
     null, alt = {"lambda_c": 1, "lambda_t": 1}, {"lambda_c": 1, "lambda_t": 2.5}
