@@ -40,7 +40,7 @@ class Answer:
 
 def answer(problem: SearchProblem) -> Answer:
     """That of the first strategy to give one. A third party's design that misses a target is passed over."""
-    passed_over = []
+    passed_over: list[str] = []
     for strategy in strategies_for(problem):
         if (found := _rounds(problem, strategy)) is None:
             continue

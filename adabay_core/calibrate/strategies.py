@@ -69,7 +69,8 @@ class Guest:
             plan = Plan.read(design, self._problem.prior, decision, self._problem.accrual)
             if fault := _beyond_limits(self._problem, plan):
                 raise ValueError(fault)
-        return plan.design, plan.decision, f"The design was proposed by {self.name}.", *map(str, notes)
+        said = [f"The design was proposed by {self.name}.", *map(str, notes)]
+        return plan.design, plan.decision, *said
 
     @contextmanager
     def _blamed(self, what: str) -> Iterator[None]:

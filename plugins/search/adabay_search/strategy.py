@@ -35,7 +35,8 @@ class SurfaceSearch:
             narrower = "" if asked.control is None else " A narrower control range would ask less."
             raise InputError(_shortfall(asked, problem) + narrower)
         best, notes = nearest_template(problem.best.plan, space, self._surface, len(every))
-        return best.design, best.decision, *notes, *solver.notes
+        notes += solver.notes
+        return best.design, best.decision, *notes
 
 
 def _shortfall(asked: SearchProblem, problem: Problem) -> str:
