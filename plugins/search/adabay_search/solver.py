@@ -20,7 +20,7 @@ from .free_shape.polish import polish
 from .free_shape.smooth import smooth_optima
 from .problem import Point, Problem, probit
 from .single_arm.search import search_tables
-from .small_trials.search import is_small, search_small_trial
+from .small_trials.search import is_exhaustive, is_small, search_small_trial
 from .surfaces import ExactSurface, SimulatedSurface
 
 # Unless max_size says otherwise, a design may grow to this many times the size that first gives the power.
@@ -92,7 +92,7 @@ class Solver:
         return start is not None and is_small(self._problem, start.plan.design.schedule)
 
     def _suits_stand_in(self) -> bool:
-        """Whether each varied threshold alone sets one boundary."""
+        """Whether each varied threshold alone sets one boundary, and no exhaustive search serves."""
         problem, space, rules = self._problem, self._space, self._space.base.rules
         schedule = self._point[1]
         if not (isinstance(problem.surface, ExactSurface) and space.per_look and space.can_trade):
@@ -103,7 +103,9 @@ class Solver:
             return False
         if isinstance(self._steps.unit, int) and schedule[-1] > MAX_SIZE / 10:  # a stand-in tries larger trials
             return False
-        return all(len(getattr(rules, side)[look]) == 1 for side, look in space.varied)
+        if any(len(getattr(rules, side)[look]) > 1 for side, look in space.varied):
+            return False
+        return not is_exhaustive(problem, schedule, self._steps)
 
     def _solve_by_stand_in(self) -> bool:
         problem, surface, steps = self._problem, self._problem.surface, self._steps if self._moves else None

@@ -79,6 +79,13 @@ def is_small(problem: Problem, schedule: LookSizes) -> bool:
     return math.prod(counts.shape[1] for counts in outcomes.growth(0, schedule[-1])) <= _MAX_OUTCOMES
 
 
+def is_exhaustive(problem: Problem, schedule: LookSizes, steps: SizeSteps) -> bool:
+    """Whether this search lists every design of about these sizes, so that no other could do better."""
+    if len(schedule) != 2 or not isinstance(steps.unit, int) or problem.space.base.rules.predicts:
+        return False
+    return min(steps.most, _GROWTH * schedule[-1]) <= _GRID[True] * steps.unit and is_small(problem, schedule)
+
+
 class _Search:
     def __init__(self, problem: Problem, outcomes: Outcomes, steps: SizeSteps, surface: ExactSurface) -> None:
         self._problem, self._space, self._outcomes, self._steps = problem, problem.space, outcomes, steps
