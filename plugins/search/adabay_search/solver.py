@@ -1,6 +1,6 @@
 """The course of a search: a sensible start, the smooth optimum, and then whole sizes and rounded thresholds.
 
-Where it can, a normal stand-in finds the optimum (see ``free_shape``). Otherwise the surface itself is descended.
+Where it can, a normal surrogate finds the optimum (see ``free_shape``). Otherwise the surface itself is descended.
 """
 
 import functools
@@ -58,7 +58,7 @@ class Solver:
         searches: list[tuple[Callable[[], bool], Callable[[], bool | None]]] = [
             (lambda: problem.targets.power is None, self._spend_only),
             (lambda: space.base.design.trial_arms.is_single, self._search_tables),
-            (self._suits_stand_in, self._solve_by_stand_in),
+            (self._suits_surrogate, self._solve_by_surrogate),
             (lambda: True, self._descend),
             (self._is_small, lambda: search_small_trial(problem, self._steps) and problem.best is not None),
             (lambda: space.can_trade, self._descend_at_whole_sizes),
@@ -91,7 +91,7 @@ class Solver:
         start = self._problem.best or self._problem.most_powerful
         return start is not None and is_small(self._problem, start.plan.design.schedule)
 
-    def _suits_stand_in(self) -> bool:
+    def _suits_surrogate(self) -> bool:
         """Whether each varied threshold alone sets one boundary, and no exhaustive search serves."""
         problem, space, rules = self._problem, self._space, self._space.base.rules
         schedule = self._point[1]
@@ -99,15 +99,15 @@ class Solver:
             return False
         if problem.minimise_max_size or any(rules.equivalence) or any(rules.stop_enrolment):
             return False
-        if rules.has_interval_aim and not problem.surface.stepped:  # only a polish can make up for a rough stand-in
+        if rules.has_interval_aim and not problem.surface.stepped:  # only a polish can make up for a rough surrogate
             return False
-        if isinstance(self._steps.unit, int) and schedule[-1] > MAX_SIZE / 10:  # a stand-in tries larger trials
+        if isinstance(self._steps.unit, int) and schedule[-1] > MAX_SIZE / 10:  # a surrogate tries larger trials
             return False
         if any(len(getattr(rules, side)[look]) > 1 for side, look in space.varied):
             return False
         return not is_exhaustive(problem, schedule, self._steps)
 
-    def _solve_by_stand_in(self) -> bool:
+    def _solve_by_surrogate(self) -> bool:
         problem, surface, steps = self._problem, self._problem.surface, self._steps if self._moves else None
         assert isinstance(surface, ExactSurface)
         with one_blas_thread():
