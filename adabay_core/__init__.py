@@ -5,7 +5,6 @@ tools' through the entry-point group ``adabay.names``.
 """
 
 import importlib as _importlib
-from typing import Any as _Any
 
 from .base.lazy import names_in_stub as _names_in_stub
 
@@ -13,7 +12,7 @@ __version__ = "0.1.0"
 _OWN = _names_in_stub(__file__)
 
 
-def __getattr__(name: str) -> _Any:
+def __getattr__(name: str) -> object:
     if name in _OWN:
         return getattr(_importlib.import_module(_OWN[name], __name__), name)
     if name == "__all__":

@@ -2,11 +2,7 @@
 
 import importlib
 import os
-import re
 from collections.abc import Callable
-from typing import Any
-
-_RELATIVE_IMPORT = re.compile(r"^from (\.[\w.]*) import (?:\(\s*)?(\w+) as \2\b", re.MULTILINE)
 
 
 def names_in_stub(module_file: str) -> dict[str, str]:
@@ -15,14 +11,15 @@ def names_in_stub(module_file: str) -> dict[str, str]:
     Editors and type checkers read the same stub, so they see what a program gets.
     """
     with open(os.path.splitext(module_file)[0] + ".pyi", encoding="utf-8") as stub:
-        return {name: source for source, name in _RELATIVE_IMPORT.findall(stub.read())}
+        lines = [line.split() for line in stub.read().replace("(\n", "").splitlines() if line.startswith("from .")]
+    return {name: source for _, source, _, name, *_ in lines}
 
 
-def loader(namespace: dict[str, Any]) -> Callable[[str], Any]:
+def loader(namespace: dict[str, str]) -> Callable[[str], object]:
     """The ``__getattr__`` of a module, given its ``globals()``."""
     sources = names_in_stub(namespace["__file__"])
 
-    def load(name: str) -> Any:
+    def load(name: str) -> object:
         if name not in sources:
             raise AttributeError(f"module {namespace['__name__']!r} has no attribute {name!r}")
         source = importlib.import_module(sources[name], namespace["__package__"])
