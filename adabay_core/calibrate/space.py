@@ -127,5 +127,5 @@ def midway(least: float, beyond: float) -> float:
 
 def _strictness(criterion: Criterion, side: str, value: float) -> float:
     """A criterion's value as a probability that makes it stricter as it rises, or the reverse."""
-    holds_below = side == "futility" and kind_of(criterion) in ("predictive_prob", "best_prob")
+    holds_below = side == "futility" and kind_of(criterion) in ("predictive_prob", "best_prob", "benefit_prob_below")
     return complement(value) if holds_below else value

@@ -99,26 +99,31 @@ def _control(plan: Plan, scenarios: Sequence[Scenario]) -> Control:
 
 
 def _repeated_criteria(plan: Plan, side: str) -> list[Caution]:
-    """In a rule that all looks share, criteria that differ only in their probability were meant for different looks."""
-    criteria = [item for item in getattr(plan.decision, side) if isinstance(item, Criterion)]
-    for first in criteria:
-        values = [value_of(item) for item in criteria if _measure(item, plan.design) == _measure(first, plan.design)]
-        if len(set(values)) > 1:
+    """Criteria at one look that differ only in their probability were meant for different looks."""
+    by_look = plan.decision.by_look(side, plan.design.n_looks)
+    for look, criteria in enumerate(by_look, 1):
+        for first in criteria:
+            alike = [item for item in criteria if _measure(item, plan.design) == _measure(first, plan.design)]
+            if len(set(values := [value_of(item) for item in alike])) == 1:
+                continue
             key = kind_of(first)
             per_look = ", ".join(str([{**first.to_dict(), key: value}]) for value in values)
+            where, remedy = f"look {look}", "Give each criterion the looks at which it alone is to apply."
+            if len(set(by_look)) == 1:
+                where, remedy = (
+                    "every look",
+                    f"For a threshold that changes, give one list for each look: [{per_look}].",
+                )
             message = (
                 f"The {side} rule has {len(values)} criteria that differ only in {key}. Criteria in one list must all "
-                "hold, so the strictest applies at every look. For a threshold that changes, give one list for each "
-                f"look: [{per_look}]."
+                f"hold, so the strictest applies at {where}. {remedy}"
             )
             return [caution(message, f"repeated {side} criteria")]
     return []
 
 
 def _measure(criterion: Criterion, design: Design) -> object:
-    if criterion.threshold_prob is None:
-        return kind_of(criterion)
-    return design.delta_null if criterion.threshold_effect is None else criterion.threshold_effect
+    return kind_of(criterion), design.delta_null if criterion.threshold_effect is None else criterion.threshold_effect
 
 
 def _reversed_threshold(plan: Plan, side: str) -> list[Caution]:
@@ -133,15 +138,14 @@ def _reversed_threshold(plan: Plan, side: str) -> list[Caution]:
     (criterion,), sign = by_look[0], 1 if design.alternative == "greater" else -1
     if isinstance(criterion.threshold_effect, tuple) or kind_of(criterion) in ("best_prob", "worst_prob"):
         return []
-    value, predictive = value_of(criterion), criterion.predictive_prob is not None
-    if (1 - value if predictive and not efficacy else value) >= _IMPLAUSIBLY_LOW or value in (0, 1):
+    value, key = value_of(criterion), kind_of(criterion)
+    if (1 - value if key != "threshold_prob" and not efficacy else value) >= _IMPLAUSIBLY_LOW or value in (0, 1):
         return []
     # A modest chance of an effect well beyond the null is a rule that people do choose.
     beyond = 0 if criterion.threshold_effect is None else sign * (criterion.threshold_effect - design.delta_null)
     if (beyond > 0) if efficacy else (beyond < 0):
         return []
-    key = "threshold_prob" if not predictive else "predictive_prob"
-    meant = "" if predictive else _other_tail(criterion, design, efficacy)
+    meant = _other_tail(criterion, design, efficacy) if key == "threshold_prob" else ""
     message = (
         f"The trial stops for {side} whenever {describe_criterion(criterion, design, efficacy)}, which is very easily "
         f"met. If you meant the reverse{meant}, give {key} = {1 - value:.10g}."

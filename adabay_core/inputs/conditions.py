@@ -9,7 +9,7 @@ import attrs
 
 from ..base.errors import InputError
 from ..display.numbers import with_article
-from .decision import ALL_RULES, RULES, Criterion, Decision, criteria_in, ranks_arms, value_of
+from .decision import ALL_RULES, ON_THE_EFFECT, RULES, Criterion, Decision, criteria_in, kind_of, ranks_arms, value_of
 from .design import Design
 from .measures import (
     AT_FULL_SIZE,
@@ -36,13 +36,15 @@ NO_PREDICTION = (
 class Condition:
     """A criterion as the engine applies it: a measure, which must be ``above`` a level, or else below it.
 
-    ``stated`` is the probability that the user wrote, from which the level comes.
+    ``stated`` is the probability that the user wrote, from which the level comes. With ``other_tail``, it is that of
+    the unfavourable side, and so 1 less the measure.
     """
 
     measure: Measure
     level: float
     above: bool
     stated: float | None = attrs.field(default=None, eq=False)
+    other_tail: bool = attrs.field(default=False, eq=False)
 
     @property
     def is_interval(self) -> bool:
@@ -69,14 +71,15 @@ def as_condition(criterion: Criterion, design: Design, above: bool) -> Condition
     stated, margin = value_of(criterion), MARGIN if above else -MARGIN
     if criterion.worst_prob is not None:
         return Condition(WORST, stated + MARGIN, True, stated)
-    if criterion.threshold_prob is None:
+    if kind_of(criterion) not in ON_THE_EFFECT:
         return Condition(AT_FULL_SIZE if criterion.best_prob is None else BEST, stated + margin, above, stated)
     effect = design.delta_null if criterion.threshold_effect is None else criterion.threshold_effect
     for end in effect if isinstance(effect, tuple) else [effect]:
         design.scale.range.check(f"threshold_effect, {with_article(design.effect_scale)},", end)
-    level = (stated if above else 1 - stated) + margin
+    other_tail = not above and criterion.benefit_prob_below is None
+    level = (1 - stated if other_tail else stated) + margin
     if not isinstance(effect, tuple):
-        return Condition(Benefit(effect), level, above, stated)
+        return Condition(Benefit(effect), level, above, stated, other_tail)
     has_effects = design.trial_arms.has_control or design.trial_arms.is_single
     return Condition(Within(*effect) if has_effects else AllWithin(*effect), level, above, stated)
 
@@ -233,12 +236,12 @@ def _check_against_arms(design: Design, decision: Decision) -> None:
         for criterion in criteria_in(getattr(decision, side)):
             if criterion.predictive_prob is not None:
                 raise InputError(NO_PREDICTION)
-            if arms.has_control or (criterion.threshold_prob is None and side != "equivalence"):
+            if arms.has_control or (kind_of(criterion) not in ON_THE_EFFECT and side != "equivalence"):
                 continue
             if side != "equivalence":
                 raise InputError(
-                    f"The {side} rule has threshold_prob, which compares an arm with the control, but the design has "
-                    f"no control. Use best_prob or worst_prob."
+                    f"The {side} rule has {kind_of(criterion)}, which compares an arm with the control, but the "
+                    "design has no control. Use best_prob or worst_prob."
                 )
             _check_symmetric(criterion, design)
 

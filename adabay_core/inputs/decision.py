@@ -28,6 +28,8 @@ SIDES = ("efficacy", "futility")
 RULES = ("efficacy", "harm", "equivalence", "futility")
 #: Every rule. Where several hold, the first decides.
 ALL_RULES = ("efficacy", "harm", "equivalence", "stop_enrolment", "futility")
+#: The kinds of criterion that read the posterior of the effect, at their ``threshold_effect``.
+ON_THE_EFFECT = ("threshold_prob", "benefit_prob_below")
 
 
 def _optional(name: str, allowed: Any) -> Any:
@@ -45,6 +47,16 @@ def _read_effect(value: Any) -> float | tuple[float, float] | None:
         fault = "empty" if low == high else "reversed"
         raise InputError(f"threshold_effect is the interval {show(value)}, which is {fault}. Give low below high.")
     return low, high
+
+
+def _read_looks(value: Any) -> tuple[int, ...] | str | None:
+    """Some looks, counted from 1, or a word for them."""
+    if value is None or isinstance(value, str):
+        return None if value is None else choose("looks", value, ("interim", "last"))
+    looks = Range(1, whole=True).check_each("looks", value) if not is_list(value) or len(value) else ()
+    if not looks or len(set(looks)) < len(looks):
+        raise InputError(f"looks is {show(value)}. Give each look once, as in [2, 3], or 'interim' or 'last'.")
+    return tuple(looks)
 
 
 @attrs.frozen(repr=False)
@@ -65,6 +77,11 @@ class Criterion:
         With several arms, in place of those. ``best_prob`` is compared with the arm's probability of being the best
         of the open treatment arms, and holds above it in an efficacy rule, and below it in any other. ``worst_prob``
         holds if the probability of being the worst is above it.
+    benefit_prob_below
+        In a futility or harm rule, in place of ``threshold_prob``: the criterion holds when the probability that the
+        effect is on the favourable side of ``threshold_effect`` is below this.
+    looks
+        The looks at which it applies: a list, counted from 1, or ``"interim"`` or ``"last"``. By default it is all.
 
     Examples
     --------
@@ -77,14 +94,21 @@ class Criterion:
     predictive_prob: float | None = _optional("predictive_prob", PROBABILITY)
     best_prob: float | None = _optional("best_prob", PROBABILITY)
     worst_prob: float | None = _optional("worst_prob", PROBABILITY)
+    benefit_prob_below: float | None = _optional("benefit_prob_below", PROBABILITY)
+    looks: tuple[int, ...] | str | None = attrs.field(default=None, converter=_read_looks)
 
     def __attrs_post_init__(self) -> None:
-        given = self.to_dict()
+        given = {key: value for key, value in self.to_dict().items() if key != "looks"}
         if not given.keys() - {"threshold_effect"}:
             raise InputError(
-                "A criterion needs threshold_prob, such as 0.99, or predictive_prob, best_prob or worst_prob."
+                "A criterion needs threshold_prob, such as 0.99, or predictive_prob, best_prob or worst_prob. In a "
+                "futility or harm rule, benefit_prob_below serves too."
             )
-        if (alone := given.keys() - {"threshold_effect", "threshold_prob"}) and len(given) > 1:
+        if self.threshold_prob is not None and self.benefit_prob_below is not None:
+            raise InputError(
+                f"threshold_prob and benefit_prob_below are two ways to say one thing, in {given}. Keep one."
+            )
+        if (alone := given.keys() - {"threshold_effect", *ON_THE_EFFECT}) and len(given) > 1:
             raise InputError(
                 f"{min(alone)} stands alone, but the criterion is {given}. Make it a criterion of its own."
             )
@@ -106,6 +130,8 @@ class CriterionDict(TypedDict, total=False):
     predictive_prob: float | Sequence[float]
     best_prob: float | Sequence[float]
     worst_prob: float | Sequence[float]
+    benefit_prob_below: float | Sequence[float]
+    looks: Sequence[int] | Literal["interim", "last"]
 
 
 CriterionLike = Criterion | CriterionDict
@@ -131,6 +157,9 @@ class Decision:
     def by_look(self, side: str, n_looks: int) -> tuple[tuple[Criterion, ...], ...]:
         """The criteria of a rule, such as ``"efficacy"`` or ``"futility"``, at each look."""
         rule = getattr(self, side)
+        if _names_looks(rule):
+            applying = [(attrs.evolve(item, looks=None), _looks_of(item, side, n_looks)) for item in rule]
+            return tuple(tuple(item for item, looks in applying if look in looks) for look in range(1, n_looks + 1))
         if not (rule and isinstance(rule[0], tuple)):
             return (rule,) * n_looks
         if len(rule) != n_looks:
@@ -165,6 +194,31 @@ class Decision:
 
 #: A decision, or a dict of the arguments of ``set_decision``.
 DecisionLike = Decision | Mapping[str, Any]
+
+
+def for_looks(decision: Decision, n_looks: int) -> Decision:
+    """The same decision, with a list for each look wherever a rule's criteria name their looks."""
+    named: dict[str, Any] = {
+        side: decision.by_look(side, n_looks) for side in ALL_RULES if _names_looks(getattr(decision, side))
+    }
+    return attrs.evolve(decision, **named) if named else decision
+
+
+def _names_looks(rule: Rule) -> bool:
+    return any(criterion.looks is not None for criterion in criteria_in(rule))
+
+
+def _looks_of(criterion: Criterion, side: str, n_looks: int) -> Sequence[int]:
+    """The looks at which a criterion applies, counted from 1. It must have one."""
+    named: dict[Any, Sequence[int]] = {None: range(1, n_looks + 1), "interim": range(1, n_looks), "last": [n_looks]}
+    looks = criterion.looks if isinstance(criterion.looks, tuple) else named[criterion.looks]
+    stated = f"A criterion of the {side} rule has looks = {show(criterion.to_dict().get('looks'))}"
+    if not looks or max(looks) > n_looks:
+        has = "only one look" if n_looks == 1 else f"only {n_looks} looks"
+        raise InputError(f"{stated}, but the design has {has}. Correct it, or remove that criterion.")
+    if side == "stop_enrolment" and criterion.looks is not None and n_looks in looks:
+        raise InputError(f"{stated}, but enrolment is complete at the last look. Give earlier looks.")
+    return looks
 
 
 def _joined(criteria: tuple[Criterion, ...]) -> str:
@@ -213,7 +267,7 @@ def set_decision(
     efficacy, futility
         A list of criteria that must all hold, or one such list per look. A criterion is a
         :class:`Criterion` or a dict of its arguments. An empty list switches the rule off at that look.
-        A dict may also give its probability as a list, with one for each look.
+        A dict may also give its probability as a list, with one for each look, or for each of its ``looks``.
     futility_binding
         Whether the type I error may count on stops for futility, harm and equivalence. If not, ``alpha`` ignores them.
     harm
@@ -278,6 +332,7 @@ def _read_rule(side: str, value: Any) -> Rule:
             f"{side} is {show(value)}, but needs criteria, not bare numbers. For a threshold at each look, write "
             f"[{example}{', ...' if len(value) > 3 else ''}]."
         )
+    value = [part for item in value for part in _one_for_each_look(side, item)]
     nested = [is_list(item) for item in value]
     if not any(nested) and any(map(_listed_probabilities, value)):
         return _read_rule(side, _spread_over_looks(side, value))
@@ -288,13 +343,34 @@ def _read_rule(side: str, value: Any) -> Rule:
             f"{side} mixes criteria and lists: {show(value)}. Give one list of criteria, or a list for every look."
         )
     limit(side, len(value), MAX_LOOKS, "looks")
-    return tuple(_read_criteria(f"{side} at look {look}", item) for look, item in enumerate(value, 1))
+    rule = tuple(_read_criteria(f"{side} at look {look}", item) for look, item in enumerate(value, 1))
+    if _names_looks(rule):
+        raise InputError(
+            f"{side} is given look by look, and has a criterion with looks too. Use looks throughout, or not at all."
+        )
+    return rule
+
+
+def _one_for_each_look(side: str, criterion: Any) -> list[Any]:
+    """A criterion that lists both its looks and its probabilities stands for one at each of those looks."""
+    key = (
+        next((key for key in criterion if canonical(key) == "looks"), None) if isinstance(criterion, Mapping) else None
+    )
+    if key is None or criterion[key] is None or not (listed := _listed_probabilities(criterion)):
+        return [criterion]
+    looks = criterion[key]
+    if not is_list(looks) or {len(values) for values in listed.values()} != {len(looks)} or not len(looks):
+        raise InputError(f"{side} has {show(criterion)}. With a list of probabilities, give a list of as many looks.")
+    return [
+        {**criterion, key: [look], **{name: values[place] for name, values in listed.items()}}
+        for place, look in enumerate(_read_looks(looks) or ())
+    ]
 
 
 def _listed_probabilities(criterion: object) -> dict[str, list[Any]]:
     """Those of a criterion's probabilities that are given as a list, with one for each look."""
     items = criterion.items() if isinstance(criterion, Mapping) else ()
-    return {key: list(value) for key, value in items if canonical(key).endswith("_prob") and is_list(value)}
+    return {key: list(value) for key, value in items if "_prob" in canonical(key) and is_list(value)}
 
 
 def _spread_over_looks(side: str, criteria: Sequence[Any]) -> list[list[Any]]:
@@ -316,8 +392,8 @@ def _read_criteria(name: str, items: Any) -> tuple[Criterion, ...]:
 def _check_kinds(side: str, rule: Rule) -> None:
     for criterion in criteria_in(rule):
         is_interval = isinstance(criterion.threshold_effect, tuple)
-        if criterion.worst_prob is not None and side not in ("harm", "futility"):
-            raise InputError(f"worst_prob belongs in a harm or futility rule, but is in the {side} rule.")
+        if (kind := kind_of(criterion)) in ("worst_prob", "benefit_prob_below") and side not in ("harm", "futility"):
+            raise InputError(f"{kind} belongs in a harm or futility rule, but is in the {side} rule.")
         if side == "equivalence" and not is_interval and criterion.best_prob is None:
             raise InputError(
                 f"An equivalence criterion needs an interval, such as threshold_effect = [-0.05, 0.05], but is "
@@ -337,7 +413,7 @@ def value_of(criterion: Criterion) -> float:
 
 def kind_of(criterion: Criterion) -> str:
     """The name of a criterion's probability."""
-    kinds = ("threshold_prob", "predictive_prob", "best_prob", "worst_prob")
+    kinds = (*ON_THE_EFFECT, "predictive_prob", "best_prob", "worst_prob")
     return next(kind for kind in kinds if getattr(criterion, kind) is not None)
 
 

@@ -8,7 +8,7 @@ from ..base.errors import InputError
 from .accrual import Accrual, as_accrual
 from .calendar.timeline import enrolled_at_looks
 from .conditions import Rules
-from .decision import Decision, as_decision, ranks_arms
+from .decision import Decision, as_decision, for_looks, ranks_arms
 from .design import Design, as_design
 from .largest_size import largest_size
 from .prior import Prior, as_prior, with_external_control
@@ -54,7 +54,7 @@ class Plan:
         """Check the inputs of a call that only judges data, and so needs no accrual."""
         design = as_design(design)
         prior = as_prior(prior, design)
-        return cls(with_external_control(design, prior), prior, as_decision(decision))
+        return cls(with_external_control(design, prior), prior, for_looks(as_decision(decision), design.n_looks))
 
     @property
     def is_by_arm(self) -> bool:

@@ -166,6 +166,8 @@ def describe_criterion(criterion: Criterion, design: Design, efficacy: bool) -> 
     if criterion.predictive_prob is not None:
         return f"predictive probability of final success {'>' if efficacy else '<'} {criterion.predictive_prob:.10g}"
     threshold = design.delta_null if criterion.threshold_effect is None else criterion.threshold_effect
+    if criterion.benefit_prob_below is not None:
+        return f"{tail_label(design, threshold, True)} < {criterion.benefit_prob_below:.10g}"
     return f"{tail_label(design, threshold, efficacy)} > {criterion.threshold_prob:.10g}"
 
 

@@ -59,7 +59,8 @@ class Analysis:
         A row for each criterion at that look: its ``rule``, ``threshold_effect`` (null if it is predictive),
         ``probability``, ``threshold``, and whether it is ``met``. Where a criterion has an interval,
         ``threshold_effect`` is its lower end, and a further column, ``threshold_high``, has the upper. A trial that
-        is judged by arm has these rows for each open ``arm``, and ``criterion`` names the kind of each.
+        is judged by arm has these rows for each open ``arm``, and ``criterion`` names the kind of each. So it
+        does wherever one is ``benefit_prob_below``, which is met below its threshold.
     arms
         For several arms, random or adaptive allocation, or a platform: a row for each ``arm``, with its ``verdict``,
         ``outcome``, ``best_prob`` among the open treatment arms, the ``estimate``, ``interval_low`` and

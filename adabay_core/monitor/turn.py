@@ -14,7 +14,8 @@ from ..engine.loop import Turn, take_turn
 from ..engine.progress import ArmProgress, Progress
 from ..engine.samplers.sampler import InterimData
 from ..engine.samplers.streams import Streams
-from ..inputs.measures import BEST, WORST, AllWithin, Benefit, Ended, Predictive, Rank, effect_thresholds
+from ..inputs.conditions import Condition
+from ..inputs.measures import AllWithin, Benefit, Ended, Predictive, Rank, effect_thresholds
 from ..inputs.plan import Plan
 from ..models.joint.draws import describe_draws, draws_error, too_few_draws
 from ..models.posterior import BlockPosterior
@@ -78,7 +79,8 @@ def criteria_of(plan: Plan, turn: Turn | None) -> pl.DataFrame:
             row = _row(reading, float(reading.values[comparison, 0]), succeeds)
             latest[place, reading.rule, id(reading.condition)] = {"arm": names[place], **row}
     table = pl.DataFrame([latest[key] for key in sorted(latest, key=lambda key: key[0])], _SCHEMA)
-    table = table if plan.is_by_arm else table.drop("arm", "criterion")
+    if not plan.is_by_arm:  # the kind of a criterion is then plain from its rule, with one exception
+        table = table.drop("arm", *([] if "benefit_prob_below" in table["criterion"] else ["criterion"]))
     return table if table["threshold_high"].count() else table.drop("threshold_high")
 
 
@@ -97,18 +99,26 @@ def draws_notes(n_draws: int, turn: Turn | None) -> list[str]:
     return notes
 
 
+def _kind(condition: Condition) -> str:
+    """The key by which its criterion was stated."""
+    measure = condition.measure
+    if isinstance(measure, Rank):
+        return "best_prob" if measure.is_best else "worst_prob"
+    if isinstance(measure, Predictive | Ended):
+        return "predictive_prob"
+    is_below = isinstance(measure, Benefit) and not condition.above and not condition.other_tail
+    return "benefit_prob_below" if is_below else "threshold_prob"
+
+
 def _row(reading: Reading, value: float, succeeds: bool) -> dict[str, Any]:
     condition, measure = reading.condition, reading.condition.measure
     value = float(succeeds) if isinstance(measure, Ended) else value
     low, high = (*effect_thresholds(measure), None, None)[:2]
     return {
         "rule": reading.rule,
-        "criterion": {BEST: "best_prob", WORST: "worst_prob"}[measure]
-        if isinstance(measure, Rank)
-        else "threshold_prob",
+        "criterion": _kind(condition),
         "threshold_effect": low,
-        # A rule against the treatment is stated in the unfavourable tail.
-        "probability": 1 - value if isinstance(measure, Benefit) and not condition.above else value,
+        "probability": 1 - value if condition.other_tail else value,
         "threshold": condition.stated,
         "met": bool(condition.holds(value)),
         "threshold_high": high,

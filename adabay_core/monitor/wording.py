@@ -76,12 +76,13 @@ def arm_cells(result: Analysis, row: Mapping[str, Any]) -> dict[str, str]:
 def criterion_cells(result: Analysis, row: Mapping[str, Any]) -> dict[str, str]:
     """A row of ``result.criteria`` in words, by column."""
     side, kind, low, high = row["rule"], row.get("criterion"), row["threshold_effect"], row.get("threshold_high")
+    of_benefit = kind == "benefit_prob_below"
     if low is None:
         whose = " with those enrolled" if side == "stop_enrolment" else ""
         measure = _RANKS.get(str(kind), f"predictive probability{whose}")
     else:
-        measure = tail_label(result.design, low if high is None else (low, high), side in _FAVOURABLE)
-    below = low is None and side not in _FAVOURABLE and kind != "worst_prob"
+        measure = tail_label(result.design, low if high is None else (low, high), side in _FAVOURABLE or of_benefit)
+    below = of_benefit or (low is None and side not in _FAVOURABLE and kind != "worst_prob")
     rule, arm = rule_label(result.decision, side), row.get("arm") and _arm_label(result, row["arm"])
     return {
         "Criterion": f"{arm}, {rule}: {measure}" if arm else f"{rule.capitalize()}: {measure}",

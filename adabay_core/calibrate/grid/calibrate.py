@@ -139,8 +139,9 @@ def calibrate_design(
     alpha_target, power_target
         The most type I error and the least power. Power is that of the trial as run.
     efficacy_grid, futility_grid
-        Candidate values of ``threshold_prob``: a list that all looks share, or one list for each look, with
-        ``[]`` where the rule is off. Every combination is scored. With no ``futility_grid``, futility is
+        Candidate values of ``threshold_prob``, or of whichever probability the template states: a list that all looks
+        share, or one list for each look, with ``[]`` where the rule is off.
+        Every combination is scored. With no ``futility_grid``, futility is
         as in ``decision``, or off.
     futility_binding
         By default as in ``decision``, and otherwise false.

@@ -14,7 +14,7 @@ from ...base.errors import InputError
 from ...engine.cache.cache import CacheView
 from ...engine.cache.rescore import plan_on
 from ...inputs.conditions import as_condition
-from ...inputs.decision import SIDES, Decision, value_of
+from ...inputs.decision import SIDES, Decision, for_looks, kind_of, value_of
 from ...rules.stopping import StoppingRule
 from ..cached_trials import cost_by_look, has_cost, rule_probabilities, signed_level
 from ..targets import COSTS
@@ -35,7 +35,7 @@ class ThresholdGrid:
     """Every combination of the candidate values of a template's first criteria."""
 
     def __init__(self, view: CacheView, template: Decision, grids: Sequence[Any]) -> None:
-        self._design, self._template = view.design, template
+        self._design, self._template = view.design, for_looks(template, view.design.n_looks)
         self._per_look = [is_list(grid) and any(map(is_list, grid)) for grid in grids]
         self._varied = [grid is not None for grid in grids]
         self._axes = [axis for side, grid in enumerate(grids) for axis in self._read(side, grid)]
@@ -76,10 +76,10 @@ class ThresholdGrid:
         if grid is None:
             return [self._axis(side, [look], name, value_of(rules[look][0])) for look in looks]
         if not self._per_look[side]:
-            if len({rules[look][0].predictive_prob is None for look in looks}) > 1:
+            if len(kinds := sorted({kind_of(rules[look][0]) for look in looks})) > 1:
                 raise InputError(
-                    f"{name} is one list, but the rule starts with predictive_prob at some looks and with "
-                    "threshold_prob at others. Give one list for each look."
+                    f"{name} is one list, but the rule starts with {kinds[0]} at some looks and with "
+                    f"{kinds[1]} at others. Give one list for each look."
                 )
             if not looks:
                 raise InputError(f"{name} is given, but no look can stop for {SIDES[side]}. Remove it.")

@@ -8,7 +8,7 @@ import attrs
 from ...base.errors import InputError
 from ...inputs.accrual import Accrual
 from ...inputs.conditions import Rules
-from ...inputs.decision import as_decision
+from ...inputs.decision import as_decision, for_looks
 from ...inputs.measures import effect_thresholds
 from ...inputs.plan import Plan
 from ...inputs.scenario import Scenario, as_scenario
@@ -28,7 +28,9 @@ from .stored import ByStoredPosteriors, CachedTrials
 
 def plan_on(view: CacheView, decision: Any) -> Plan:
     """The plan of a decision at a view's looks, checked against what the cache holds."""
-    plan = Plan(view.design, view.cache.prior, as_decision(decision), view.cache.accrual)
+    plan = Plan(
+        view.design, view.cache.prior, for_looks(as_decision(decision), view.design.n_looks), view.cache.accrual
+    )
     if any(plan.rules.stop_enrolment):
         raise InputError(
             "The decision has stop_enrolment, but a cache holds no outcomes of the patients who were pending at a "

@@ -38,7 +38,7 @@ def nearest_template(
     for side in space.looks:
         rules, idle = space.base.decision.by_look(side, count), []
         for look in space.looks[side] if side in space.vary else ():
-            reverse = side == "futility" and rules[look][0].predictive_prob is not None
+            reverse = side == "futility" and rules[look][0].threshold_prob is None
             if len(rules[look]) > 1 and equal(_with(plan, side, look, 1 - _LOOSEST if reverse else _LOOSEST)):
                 idle.append(look)
         # A named shape is kept for as long as any of its looks binds.

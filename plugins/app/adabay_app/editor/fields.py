@@ -124,8 +124,9 @@ def _rules(content: dict[str, Any]) -> Iterator[Field]:
 
 
 def _criterion(path: KeyPath, criterion: Any, group: str) -> Iterator[Field]:
-    if isinstance(criterion, dict) and "threshold_prob" in criterion:
-        criterion = {"threshold_prob": None, "threshold_effect": None} | criterion
+    for kind in ("threshold_prob", "benefit_prob_below"):
+        if isinstance(criterion, dict) and kind in criterion:
+            criterion = {kind: None, "threshold_effect": None} | criterion
     return _entries(path, criterion, group)
 
 

@@ -153,14 +153,14 @@ def _name(design: Design, condition: Condition) -> str:
     if isinstance(measure, Rank):
         return "P(best)" if measure.is_best else "P(worst)"
     low, *high = effect_thresholds(measure)
-    return tail_label(design, (low, high[0]) if high else low, condition.above)
+    return tail_label(design, (low, high[0]) if high else low, not condition.other_tail)
 
 
 def _reading(subject: Subject, condition: Condition, value: float) -> str:
-    """A rule against the treatment is stated in the unfavourable tail."""
+    """In the tail in which the rule was stated."""
     if condition.is_predictive and subject.found.simulates_prediction:
         return f"about {value:.3f}"
-    if condition.above or not isinstance(condition.measure, Benefit):
+    if not condition.other_tail:
         return beside(value, condition.level)
     return beside(1 - value, 1 - condition.level)
 

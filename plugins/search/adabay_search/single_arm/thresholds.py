@@ -83,7 +83,7 @@ def plan_for(table: BoundaryTable, space: Space, like: StoppingRule) -> Plan:
                 values[look] = _threshold(measure, table.efficacy[look])
             else:
                 threshold = _threshold(1 - measure[::-1], n + 1 - table.futility[look])
-                values[look] = complement(threshold) if condition.is_predictive else threshold
+                values[look] = threshold if condition.other_tail else complement(threshold)
         plan = attrs.evolve(plan, decision=filled(plan.decision, side, values))
     return plan
 
