@@ -103,6 +103,34 @@ def test_a_prediction_matches_the_conjugate_sum(rule):
     assert_close(found, expected, "eff_prob", "expected_sample_size")
 
 
+def gamma_draws(data, rng):
+    """Gamma(1, 0.5) priors on each rate."""
+    size = 600, data.n_trials
+    return {arm: rng.gamma(1 + x["events"], 1 / (0.5 + x["exposure"]), size).T for arm, x in data.items()}
+
+
+@pytest.mark.parametrize(
+    ("design", "predicts", "effect", "accrual"),
+    [
+        ({"endpoint": "count", "exposure_per_look": [20.5, 61]}, True, {"lambda_c": 1, "lambda_t": 0.65}, None),
+        ({"endpoint": "count", "exposure_per_look": [10, 30], "goal": 1}, True, {"lambda_t": 0.7}, None),
+        (
+            {"endpoint": "tte", "d_per_look": [40, 80], "arms": ARMS, "allocation": {"method": "best"}},
+            False,
+            {"lambda_usual": 0.2, "lambda_low": 0.15, "lambda_high": 0.12},
+            {"rate": 10},
+        ),
+    ],
+)
+def test_gamma_draws_match_the_conjugate_figures(design, predicts, effect, accrual):
+    decision = {"efficacy": [{"threshold_prob": 0.95}], "futility": [{"predictive_prob": 0.25}] if predicts else []}
+    found, expected = (
+        ab.evaluate_design({**design, "alternative": "less"}, prior, decision, effect, accrual, n_trials=n, seed=1)
+        for prior, n in ((joint(gamma_draws), 300), ({"default": ab.Gamma(1, 0.5)}, 8000))
+    )
+    assert_close(found, expected, "eff_prob", "expected_sample_size")
+
+
 def test_a_cache_is_calibrated_and_saved_without_its_function(tmp_path):
     few = functools.partial(beta_draws, n_draws=500)
     cache = ab.build_cache(BINARY, joint(few), {"theta_c": 0.3, "theta_t": 0.3}, n_trials=2000, seed=1)
