@@ -256,11 +256,13 @@ def _check_effect_prior_fits(design: Design) -> None:
             "A prior on the effect needs a control with patients, against which the effect is estimated, but the "
             f"design has none. {remedy}"
         )
-    ranks = arms.allocation.method == "best" or arms.allocation.control == "adaptive"
-    if arms.allocation.method == "information" or (arms.are_several and ranks):
+    method = arms.allocation.method
+    # A built-in method weights an adaptive control by its chance of being the best. A function gives its own weight.
+    ranks = method == "best" or (arms.allocation.control == "adaptive" and not callable(method))
+    if method == "information" or (arms.are_several and ranks):
         raise InputError(
             f"The allocation {arms.allocation.to_dict()} needs each arm's own posterior, but the prior is on the "
-            f"effect. Use the method 'superior', with a set share for the control."
+            f"effect. Use the method 'superior', with a set share for the control, or a function of superior_prob."
         )
 
 

@@ -4,7 +4,8 @@ The response-adaptive methods weight each arm by its posterior, as Thompson samp
 Arrays have a row for each arm and a column for each trial.
 """
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -27,26 +28,54 @@ class BlockPosteriors:
     ----------
     arms
         The arms' names, in the order of the columns.
+    look
+        The look just held, counted from 1.
     """
 
     arms: tuple[str, ...]
+    look: int
+    _design: Design
     _posterior: BlockPosterior
     _candidates: Array
 
     @property
     def mean(self) -> Array:
         """The posterior mean of each arm's parameter."""
-        return self._posterior.moments()[0].T
+        with _reading("mean"):
+            return self._posterior.moments()[0].T
 
     @property
     def variance(self) -> Array:
         """Its posterior variance."""
-        return self._posterior.moments()[1].T
+        with _reading("variance"):
+            return self._posterior.moments()[1].T
 
     @property
     def best_prob(self) -> Array:
         """The probability of being the best of the arms whose shares adapt, to within 1e-4."""
-        return self._posterior.best(self._candidates).T
+        with _reading("best_prob"):
+            return self._posterior.best(self._candidates).T
+
+    @property
+    def superior_prob(self) -> Array:
+        """The probability that each open treatment is better than its controls. It is 0 for every other arm."""
+        if not self._design.trial_arms.has_control:
+            raise InputError("posteriors.superior_prob needs a control, but the design has none. Use best_prob.")
+        return _superior_prob(self._design, self._posterior, self._candidates).T
+
+
+@contextlib.contextmanager
+def _reading(name: str) -> Iterator[None]:
+    """Say which array the prior cannot give, and which it can."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"posteriors.{name} cannot be read. {error} Any prior gives superior_prob.") from error
+
+
+def _superior_prob(design: Design, posterior: BlockPosterior, candidates: Array) -> Array:
+    """P(better than its controls) for each treatment among the candidates, and 0 for the other arms."""
+    return with_every_arm(design, posterior.benefit(design.scale.null, candidates[1:]) * candidates[1:])
 
 
 def adapts_after(design: Design, look: int) -> bool:
@@ -89,10 +118,10 @@ def with_floor(shares: Array, candidates: Array, floor: float) -> Array:
 def _weights(design: Design, look: int, posterior: BlockPosterior, candidates: Array) -> Array:
     allocation, best = design.trial_arms.allocation, posterior.best
     if callable(allocation.method):
-        return _from_function(design, posterior, candidates)
+        return _from_function(design, look, posterior, candidates)
     # With one treatment, being the best is being better than the control.
     if allocation.method == "superior" or (allocation.method == "best" and posterior.model.prior.effect is not None):
-        measure = with_every_arm(design, posterior.benefit(design.scale.null, candidates[1:]) * candidates[1:])
+        measure = _superior_prob(design, posterior, candidates)
         if allocation.control == "adaptive":  # the control is superior if it is better than every treatment
             measure[0] = 1 - measure[1] if design.trial_arms.is_pair else best(candidates)[0]
     else:
@@ -105,7 +134,7 @@ def _weights(design: Design, look: int, posterior: BlockPosterior, candidates: A
     return relative if power == 1 else np.sqrt(relative) if power == 0.5 else relative**power
 
 
-def _from_function(design: Design, posterior: BlockPosterior, candidates: Array) -> Array:
+def _from_function(design: Design, look: int, posterior: BlockPosterior, candidates: Array) -> Array:
     """Call the user's function on the trials that go on, and check its weights."""
     arms, rows = design.trial_arms, np.flatnonzero(candidates.any(axis=0))
     weights = np.zeros(candidates.shape)
@@ -113,7 +142,7 @@ def _from_function(design: Design, posterior: BlockPosterior, candidates: Array)
         return weights
     posterior, candidates = posterior.of_trials(rows), candidates[:, rows]
     arguments = (
-        BlockPosteriors(arms.given, posterior, candidates),
+        BlockPosteriors(arms.given, look + 1, design, posterior, candidates),
         _sizes(design, posterior).T,
         with_control(design, candidates).T,
     )
