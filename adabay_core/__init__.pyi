@@ -26,6 +26,7 @@ from .engine.result.characteristics import OperatingCharacteristics as Operating
 from .evaluate.assurance import assurance as assurance
 from .evaluate.boundaries import boundaries as boundaries
 from .evaluate.boundary_plot import plot_boundaries as plot_boundaries
+from .evaluate.detectable_effect import detectable_effect as detectable_effect
 from .evaluate.grid import evaluate_grid as evaluate_grid
 from .evaluate.one_scenario import evaluate_design as evaluate_design
 from .evaluate.plots import plot_comparison as plot_comparison

@@ -38,6 +38,10 @@ from ..evaluate.boundary_rows import uses_standard_errors as uses_standard_error
 from ..evaluate.grid import MAX_SCENARIOS as MAX_SCENARIOS
 from ..evaluate.grid import evaluate_scenarios as evaluate_scenarios
 from ..evaluate.grid import grid_frame as grid_frame
+from ..evaluate.moved_effect import compared_parameters as compared_parameters
+from ..evaluate.moved_effect import leading_arm as leading_arm
+from ..evaluate.moved_effect import mean_effect as mean_effect
+from ..evaluate.moved_effect import parameter_at as parameter_at
 from ..evaluate.null_boundary import NullBoundary as NullBoundary
 from ..evaluate.null_boundary import refuse_vector_control as refuse_vector_control
 from ..evaluate.one_scenario import evaluate_named as evaluate_named

@@ -14,7 +14,7 @@ from adabay_core.contract.plugin import hook_names
 PAGE = Path(__file__).parents[2] / "docs" / "api.md"
 GROUPS = {
     "Stating a trial": "set_design set_prior set_decision set_accrual Design Prior Decision Criterion Accrual",
-    "Evaluating": "evaluate_design evaluate_grid boundaries max_type_i_error assurance summarise_oc "
+    "Evaluating": "evaluate_design evaluate_grid detectable_effect boundaries max_type_i_error assurance summarise_oc "
     "OperatingCharacteristics WorstCase",
     "Calibrating and searching": "build_cache load_cache calibrate_design optimise_design Cache Calibration "
     "CalibratedDesign OptimisedDesign",

@@ -2,15 +2,22 @@
 
 from argparse import Namespace
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from adabay_core import Design, InputError
-from adabay_core.faces.basics import REAL, Range, Settings, canonical, context, is_list
-from adabay_core.faces.calls import MAX_SCENARIOS, evaluate_scenarios, grid_frame
-from adabay_core.faces.engine import depth_in_claim, describe_curve
+from adabay_core import Design, InputError, detectable_effect
+from adabay_core.faces.basics import REAL, Range, Settings, canonical, context
+from adabay_core.faces.calls import (
+    MAX_SCENARIOS,
+    compared_parameters,
+    evaluate_scenarios,
+    grid_frame,
+    leading_arm,
+    mean_effect,
+    parameter_at,
+)
+from adabay_core.faces.engine import describe_curve
 from adabay_core.faces.inputs import (
     DesignFile,
     Plan,
@@ -36,6 +43,9 @@ def run(arguments: Namespace) -> None:
     file = read_design_file(arguments.file)
     check_csv(arguments, [file.path])
     name, design = file.planning_scenario(arguments.scenario), file.plan.design
+    if arguments.power is not None:
+        _give_detectable_effect(file, name, arguments)
+        return
     base = file.scenarios[name]
     key = _chosen_key(arguments.vary, base, file.plan)
     values = _stated_values(arguments) or _default_values(file, base, key)
@@ -55,8 +65,31 @@ def run(arguments: Namespace) -> None:
         print(describe_curve(file.title, key, values, results, frame["effect"].to_list()))
         if design.trial_arms.are_several and _is_derived(key, base, design):
             against = "the control" if design.trial_arms.has_control else "the best of the other arms"
-            arm = design.trial_arms.label(_leading_arm(base, file.plan))
+            arm = design.trial_arms.label(leading_arm(base, file.plan))
             print(paragraph([f"The {words(key)} is that of {arm}, against {against}."]))
+
+
+def _give_detectable_effect(file: DesignFile, name: str, arguments: Namespace) -> None:
+    """The smallest effect that has the power asked for."""
+    for flag in ("vary", "points"):
+        if getattr(arguments, flag) is not None:
+            raise InputError(f"--{flag} has no use with --power, which searches along the effect. Remove one.")
+    plan, power = file.plan, Range(0, 1, closed=False).check("--power", arguments.power)
+    with computation(file, arguments) as options:
+        found = detectable_effect(
+            plan.design, plan.prior, plan.decision, file.scenarios[name].values, plan.accrual, power=power, **options
+        )
+    point = as_scenario(found.scenario, plan.design, plan.accrual)
+    figures = {"effect": found.effect, "effect_se": found.standard_error, "power_target": power}
+    row = grid_frame([point], [found.oc]).with_columns(**{key: pl.lit(value) for key, value in figures.items()})
+    if give_csv(arguments, lambda: row):
+        return
+    if arguments.json:
+        record = {"title": file.title, **found.oc.provenance}
+        content = {"scenario": name, "detectable_effect": found.to_dict()}
+        print_json({**content, "provenance": record, **labels_entry(plan.design)})
+    else:
+        print(f"{paragraph([file.title])}\n{found}\n\n{found.oc}")
 
 
 def _stated_values(arguments: Namespace) -> list[float]:
@@ -85,41 +118,12 @@ def _chosen_key(given: str | None, base: Scenario, plan: Plan) -> str:
         if is_effect and design.effect_scale not in base.values:
             require_parameter(design, f"A curve along {design.effect_scale}")
         return design.effect_scale if is_effect else next(iter(read_values("--vary", {given: 0}, design)))
-    owners, arm = arm_keys(design), _leading_arm(base, plan)
+    owners, arm = arm_keys(design), leading_arm(base, plan)
     numeric = [key for key, value in base.values.items() if isinstance(value, int | float)]
     scales = {scale.name for scale in design.description.scales}
     own = [key for key in numeric if key in owners and owners[key][1] == arm]
     effects = [key for key in own if owners[key][0] in scales] + [key for key in numeric if key in scales]
     return next(iter(effects + [key for key in own if key == parameter_key(design, arm)] + own), design.effect_scale)
-
-
-def _parameters(base: Scenario, design: Design, arm: str) -> tuple[Any, Any]:
-    """The control's parameter and an arm's. Each is a number, a list such as hazards by period, or None.
-
-    With no control, the best of the other arms takes its place.
-    """
-    if design.trial_arms.are_several and not design.trial_arms.has_control:
-        best = max if design.alternative == "greater" else min
-        rivals = [value for name, value in base.truth.parameter.items() if name != arm]
-        return best(rivals, key=lambda value: float(np.mean(value))), base.truth.parameter[arm]
-    stated = [base.values.get(parameter_key(design, name)) for name in (design.trial_arms.names[0], arm)]
-    if design.trial_arms.has_control and is_list(stated[0]):
-        return stated[0], stated[1]
-    return base.pairs[arm].parameter.get("c"), base.pairs[arm].parameter.get("t")
-
-
-def _mean_effect(base: Scenario, design: Design, arm: str) -> float:
-    """An arm's effect, averaged over any periods. It only sets the curve's span, and is the null's if unknown."""
-    control, treatment = (np.asarray(x, dtype=float) for x in _parameters(base, design, arm))
-    with np.errstate(all="ignore"):
-        effect = float(np.mean(design.scale.effect(control, treatment, design)))
-    return effect if np.isfinite(effect) else design.delta_null
-
-
-def _leading_arm(base: Scenario, plan: Plan) -> str:
-    """The treatment arm whose effect lies furthest inside what a success claims; of equals, the last."""
-    arms = reversed(plan.design.trial_arms.treatments)
-    return max(arms, key=lambda arm: float(depth_in_claim(plan, _mean_effect(base, plan.design, arm))))
 
 
 def _is_derived(key: str, base: Scenario, design: Design) -> bool:
@@ -130,12 +134,11 @@ def _is_derived(key: str, base: Scenario, design: Design) -> bool:
 def _moved(plan: Plan, base: Scenario, key: str, value: float) -> Scenario:
     design, change = plan.design, {key: value}
     if _is_derived(key, base, design):
-        arm = _leading_arm(base, plan)
-        control, own = _parameters(base, design, arm)[0], parameter_key(design, arm)
-        if control is None or own not in base.values:
+        arm = leading_arm(base, plan)
+        own = parameter_key(design, arm)
+        if compared_parameters(base, design, arm)[0] is None or own not in base.values:
             raise InputError(f"The scenario does not set the effect through {key} or {own}. Give --vary KEY.")
-        with np.errstate(all="ignore"):
-            change = {own: np.asarray(design.scale.treatment(np.asarray(control, dtype=float), value, design)).tolist()}
+        change = {own: parameter_at(base, design, arm, value)}
     with context(f"At {key} = {value:g}"):
         return as_scenario({**base.values, **change}, design, plan.accrual, "The scenario")
 
@@ -149,7 +152,7 @@ def _null_value(base: Scenario, key: str, design: Design) -> object:
             return design.delta_null if stem == design.effect_scale else scale.null
     if arm not in arms.treatments:
         return None
-    control = _parameters(base, design, arm)[0]
+    control = compared_parameters(base, design, arm)[0]
     if key == parameter_key(design, arm) and control is not None and not np.ndim(control):
         with np.errstate(all="ignore"):
             return float(design.scale.treatment(np.float64(control), design.delta_null, design))
@@ -160,7 +163,7 @@ def _default_values(file: DesignFile, base: Scenario, key: str) -> list[float]:
     """From just short of no benefit, or else of another scenario's value, to well past this scenario's."""
     plan, end = file.plan, base.values.get(key)
     if _is_derived(key, base, plan.design):
-        end = _mean_effect(base, plan.design, _leading_arm(base, plan))
+        end = mean_effect(base, plan.design, leading_arm(base, plan))
     starts = [_null_value(base, key, plan.design), *(other.values.get(key) for other in file.scenarios.values())]
     if plan.rules.has_interval_aim:
         starts.append(starts.pop(0))

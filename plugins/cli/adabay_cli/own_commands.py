@@ -99,6 +99,7 @@ def curve(parser: argparse.ArgumentParser) -> None:
         help="its values; by default from no benefit past the scenario's",
     )
     values.add_argument("--range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="or evenly spaced values")
+    values.add_argument("--power", type=float, metavar="P", help="or find the smallest effect that has this power")
     parser.add_argument("--points", type=int, metavar="N", help="how many values --range gives; by default 17")
     _add_csv_and_json(parser, "a row for each value")
     _add_computation(parser)

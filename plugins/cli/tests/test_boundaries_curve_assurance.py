@@ -144,3 +144,20 @@ def test_unknown_variance_has_its_boundaries_at_the_scenarios_sigma(adabay, tmp_
     assert json.loads(adabay("boundaries", path, "--json")[1])["boundaries"][0]["summary"] == summary
     ab.write_report(path, tmp_path / "report.html", n_trials=200)
     assert html.escape(summary) in (tmp_path / "report.html").read_text()
+
+
+def test_the_smallest_effect_with_a_power_is_the_apis(adabay, path):
+    found = ab.detectable_effect(*parts(path), {"theta_c": 0.2, "theta_t": 0.6}, {"rate": 5}, power=0.9)
+    document = json.loads(adabay("curve", path, "--power", 0.9, "--json")[1])["detectable_effect"]
+    assert (document["effect"], document["scenario"]) == (found.effect, found.scenario)
+    assert document["oc"]["eff_prob"] == pytest.approx(0.9)
+    row = pl.read_csv(io.StringIO(adabay("curve", path, "--power", 0.9, "--csv")[1])).row(0, named=True)
+    assert (row["effect"], row["effect_se"]) == (pytest.approx(found.effect), 0)
+    assert f"= {found.effect:.4g}." in " ".join(adabay("curve", path, "--power", 0.9)[1].split())
+
+
+@pytest.mark.parametrize("flags", [("--vary", "theta_c"), ("--points", 3)])
+def test_a_power_takes_no_flag_that_shapes_a_curve(adabay, path, flags):
+    status, _, error = adabay("curve", path, "--power", 0.8, *flags)
+    assert status == 2
+    assert f"{flags[0]} has no use with --power" in error
