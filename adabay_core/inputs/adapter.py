@@ -50,6 +50,12 @@ class Pair:
         described = registry.get(self.design.endpoint).call("describe_model", design=self.design)
         return described or Regression(name="the endpoint's own model")
 
+    @property
+    def gives_only_estimates(self) -> bool:
+        """Whether the analysis has other unknowns, so that an arm has no likelihood in its parameter alone."""
+        regression = self.regression
+        return regression.needs_effect_prior and not regression.pooled
+
     def effect(self, control: Any, treatment: Any) -> Any:
         """The effect between two parameters, on the design's scale."""
         return self.design.scale.effect(control, treatment, self.design)

@@ -70,9 +70,9 @@ def read_evidence(data: Any, concurrent_controls: Any, design: Design, prior: Pr
         return Evidence({}, {}, _given_fit(data, design))
     totals = read_trial(data, design)
     controls = read_controls(concurrent_controls, data, totals, design)
-    regression = pair_of(design).regression
-    has_no_likelihood = regression.needs_effect_prior and not regression.pooled and design.trial_arms.has_control
-    needs_estimates = prior.effect is not None or (prior.joint is not None and has_no_likelihood)
+    needs_estimates = prior.effect is not None or (
+        prior.joint is not None and design.trial_arms.has_control and pair_of(design).gives_only_estimates
+    )
     if getattr(data, "covariates", None) or (needs_estimates and getattr(data, "by_patient", None)):
         check_covariates(data.covariates, design)
     if not needs_estimates:

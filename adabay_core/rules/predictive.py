@@ -72,9 +72,8 @@ def why_no_futures(model: Model) -> str | None:
         return f"the {design.endpoint} endpoint imputes unseen data from a model of its own, and not from a joint one"
     if schedule.field is None or not model.plugin.offers("simulate_arm"):
         return f"the plugin {model.plugin.source} lacks the hook simulate_arm, or a field that its schedule counts"
-    regression = pair_of(design).regression
-    if regression.needs_effect_prior and not regression.pooled:
-        return f"the design is analysed by {regression.name}, whose other unknowns a joint model does not draw"
+    if (pair := pair_of(design)).gives_only_estimates:
+        return f"the design is analysed by {pair.regression.name}, whose other unknowns a joint model does not draw"
     return None
 
 

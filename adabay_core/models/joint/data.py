@@ -28,10 +28,12 @@ def model_data(design: Design, data: TrialData) -> ModelData:
         for name, arm in inside.items()
         if Cell(arm) in data.cells
     }
+    # A model may read the likelihood hundreds of times in one fit.
+    why_not = functools.cache(lambda: why_no_likelihood(design))
     nuisance = functools.cache(lambda: pooled_nuisance(design, data))
 
     def log_likelihood(name: str, link: Array) -> Array:
-        if reason := why_no_likelihood(design):
+        if reason := why_not():
             raise InputError(f"The model reads each arm's likelihood, but {reason}.")
         arm, link = inside[choose("arm", name, arms.given)], np.atleast_2d(np.asarray(link, dtype=float))
         # The hook would take an optional field, such as an arm's own sd, as known. So it is shown none.
@@ -61,10 +63,10 @@ def model_data(design: Design, data: TrialData) -> ModelData:
 
 def why_no_likelihood(design: Design) -> str | None:
     """The reason that an arm of this design has no likelihood in its parameter alone, if there is one."""
-    plugin, regression = registry.get(design.endpoint), pair_of(design).regression
-    if regression.needs_effect_prior and not regression.pooled:
-        return f"the design is analysed by {regression.name}, which gives only each effect's estimate"
-    for hook in ("study_likelihood", *(["pool_nuisance"] if regression.pooled else [])):
+    plugin, pair = registry.get(design.endpoint), pair_of(design)
+    if pair.gives_only_estimates:
+        return f"the design is analysed by {pair.regression.name}, which gives only each effect's estimate"
+    for hook in ("study_likelihood", *(["pool_nuisance"] if pair.regression.pooled else [])):
         if not plugin.offers(hook):
             return f"the plugin {plugin.source} lacks the hook {hook}"
     return None
