@@ -17,15 +17,6 @@ TRIAL = pl.DataFrame({"arm": ["c", "t"] * 30, "outcome": RNG.normal(size=60) + 5
 DESIGN = ab.set_design("continuous", n_per_look=[60], covariates=1)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, endpoint, **options):
-        (tmp_path / "data.csv").write_text(content, "utf-8")
-        return ab.read_trial_data(tmp_path / "data.csv", endpoint, **options)
-
-    return run
-
-
 def pairs(data):
     return [tuple(fields.values()) for fields in data.values()]
 

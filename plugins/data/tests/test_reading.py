@@ -21,15 +21,6 @@ VISITS = "USUBJID,TRTP,AVISIT,ANL01FL,AVAL,CHG\n" + "".join(
 )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, endpoint, **options):
-        (tmp_path / "data.csv").write_text(content, "utf-8")
-        return ab.read_trial_data(tmp_path / "data.csv", endpoint, **options)
-
-    return run
-
-
 def pairs(data):
     return [tuple(fields.values()) for fields in data.values()]
 
