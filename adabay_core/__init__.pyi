@@ -36,7 +36,7 @@ from .evaluate.worst_case import WorstCase as WorstCase
 from .evaluate.worst_case import max_type_i_error as max_type_i_error
 from .inputs.accrual import Accrual as Accrual
 from .inputs.accrual import set_accrual as set_accrual
-from .inputs.decision import Criterion as Criterion
+from .inputs.criteria import Criterion as Criterion
 from .inputs.decision import Decision as Decision
 from .inputs.decision import set_decision as set_decision
 from .inputs.design import Design as Design

@@ -1,6 +1,6 @@
 """What a search says of the ``stop_enrolment`` thresholds, when they must hold the type I error."""
 
-from ..inputs.decision import value_of
+from ..inputs.criteria import value_of
 from ..inputs.plan import Plan
 
 

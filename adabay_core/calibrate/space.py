@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from ..base.arrays import Array
 from ..inputs.conditions import MARGIN
-from ..inputs.decision import Criterion, kind_of, value_of
+from ..inputs.criteria import Criterion, kind_of, value_of
 from ..inputs.plan import Plan
 from .shapes import PROFILES, Spending, nominal
 from .size_steps import LookSizes

@@ -6,7 +6,8 @@ from typing import Any
 
 import attrs
 
-from ..inputs.decision import Criterion, Decision, kind_of
+from ..inputs.criteria import Criterion, kind_of
+from ..inputs.decision import Decision
 
 #: A value for the first criterion at each look. ``None`` switches the rule off there.
 Values = Sequence[float | None]

@@ -9,7 +9,8 @@ import math
 import attrs
 from scipy.special import ndtr, ndtri
 
-from ..inputs.decision import Criterion, Decision, kind_of, value_of
+from ..inputs.criteria import Criterion, kind_of, value_of
+from ..inputs.decision import Decision
 from ..inputs.plan import Plan
 from .template import complement, with_value
 

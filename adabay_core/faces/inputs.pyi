@@ -26,12 +26,12 @@ from ..inputs.arms import check_plugin_serves as check_plugin_serves
 from ..inputs.calendar.timeline import timeline as timeline
 from ..inputs.conditions import MARGIN as MARGIN
 from ..inputs.conditions import Condition as Condition
+from ..inputs.criteria import value_of as value_of
 from ..inputs.decision import ALL_RULES as ALL_RULES
 from ..inputs.decision import RULES as RULES
 from ..inputs.decision import SIDES as SIDES
 from ..inputs.decision import binding_label as binding_label
 from ..inputs.decision import can_fail_early as can_fail_early
-from ..inputs.decision import value_of as value_of
 from ..inputs.design import DesignLike as DesignLike
 from ..inputs.design import as_design as as_design
 from ..inputs.design_prior import vector_control as vector_control

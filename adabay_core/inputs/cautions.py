@@ -9,7 +9,8 @@ from ..base.checks import canonical
 from ..display.numbers import words
 from ..priors.conflict import outer_probability
 from ..priors.normal_inverse_gamma import NormalInverseGamma
-from .decision import RULES, Criterion, kind_of, value_of
+from .criteria import Criterion, kind_of, value_of
+from .decision import RULES
 from .design import Design
 from .far_thresholds import Control, far_threshold
 from .measures import effect_thresholds

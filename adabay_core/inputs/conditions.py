@@ -9,7 +9,8 @@ import attrs
 
 from ..base.errors import InputError
 from ..display.numbers import with_article
-from .decision import ALL_RULES, ON_THE_EFFECT, RULES, Criterion, Decision, criteria_in, kind_of, ranks_arms, value_of
+from .criteria import ON_THE_EFFECT, Criterion, criteria_in, kind_of, value_of
+from .decision import ALL_RULES, RULES, Decision, ranks_arms
 from .design import Design
 from .measures import (
     AT_FULL_SIZE,

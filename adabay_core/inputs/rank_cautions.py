@@ -5,7 +5,8 @@ below a level only if it is above 1 / k, and all can be above it only if it is b
 """
 
 from ..base.cautions import Caution, caution
-from .decision import RULES, kind_of, value_of
+from .criteria import kind_of, value_of
+from .decision import RULES
 from .measures import BEST, WORST
 from .plan import Plan
 

@@ -8,7 +8,8 @@ import numpy as np
 from ..display.numbers import a_capital, number, plural, settings, words
 from .accrual import Accrual
 from .adapter import pair_of
-from .decision import ALL_RULES, Criterion, Decision, can_fail_early, rule_label
+from .criteria import Criterion
+from .decision import ALL_RULES, Decision, can_fail_early, rule_label
 from .design import Design
 from .prior import Prior
 from .stages import ratios_of

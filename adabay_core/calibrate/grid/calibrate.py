@@ -19,7 +19,8 @@ from ...engine.evaluation import evaluate
 from ...engine.result.characteristics import OperatingCharacteristics
 from ...engine.result.text import notes_of
 from ...inputs.cautions import cautions_about
-from ...inputs.decision import SIDES, Criterion, Decision, DecisionLike, as_decision
+from ...inputs.criteria import Criterion
+from ...inputs.decision import SIDES, Decision, DecisionLike, as_decision
 from ...inputs.design import Design
 from ...inputs.scenario import as_scenario
 from ...inputs.wording import describe_analysis, futility_in_alpha

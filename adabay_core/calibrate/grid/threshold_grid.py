@@ -14,7 +14,8 @@ from ...base.errors import InputError
 from ...engine.cache.cache import CacheView
 from ...engine.cache.rescore import plan_on
 from ...inputs.conditions import as_condition
-from ...inputs.decision import SIDES, Decision, for_looks, kind_of, value_of
+from ...inputs.criteria import kind_of, value_of
+from ...inputs.decision import SIDES, Decision, for_looks
 from ...rules.stopping import StoppingRule
 from ..cached_trials import cost_by_look, has_cost, rule_probabilities, signed_level
 from ..targets import COSTS

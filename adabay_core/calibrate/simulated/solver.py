@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ...base.arrays import Array
 from ...base.errors import InputError
 from ...engine.method import without_non_binding
-from ...inputs.decision import Rule, criteria_in
+from ...inputs.criteria import Rule, criteria_in
 from ...inputs.plan import Plan
 from ..enrolment import cannot_hold
 from ..search_problem import SearchProblem

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...display.numbers import number, percent, with_error
-from ...inputs.decision import RULES, can_fail_early, criteria_in
+from ...inputs.criteria import criteria_in
+from ...inputs.decision import RULES, can_fail_early
 from ...inputs.prior import as_prior
 from ...inputs.wording import alpha_label, describe_analysis
 
